@@ -1,0 +1,1 @@
+"""Statistic forms, resampling schemes, nulls and multiplicity corrections."""

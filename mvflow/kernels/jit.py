@@ -1,0 +1,92 @@
+"""The one place that sets numba's options and its compile cache.
+
+Kernels are serial and release the GIL: Dask supplies the parallelism. `fastmath` stays off, since ties
+must be exact. numba's own cache ignores changes to callees in other files and fails where nothing is
+writable, so ours is keyed by the sources of a module and of the kernel modules that it imports, and
+compiling goes on uncached when the cache cannot be used.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+from numba.core.caching import FunctionCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on its first call, and keep the machine code for later processes."""
+    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    if folder is not None and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        with contextlib.suppress(OSError, RuntimeError):
+            compiled._cache = _SharedCache(function, folder)
+    return cast(Function, compiled)
+
+
+class _SharedCache(FunctionCache):
+    """A cache that several processes may fill at once, and whose faults only cost a compilation."""
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        config: Any = numba.config
+        previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            super().__init__(function)
+        finally:
+            config.CACHE_DIR = previous
+        self._lock_path = folder / "lock"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a truncated entry can fail in any way: forget it and compile
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError), FileLock(self._lock_path, timeout=30):
+            super().save_overload(sig, data)
+
+
+@functools.cache
+def _cache_folder(source: Path) -> Path | None:
+    root = _cache_root()
+    if root is None or not source.is_file():
+        return None
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted(_with_imports(source, set())):
+        digest.update(path.read_bytes())
+    return root / f"{source.stem}-{digest.hexdigest()[:16]}"
+
+
+def _with_imports(source: Path, seen: set[Path]) -> set[Path]:
+    if source not in seen and source.is_file():
+        seen.add(source)
+        for name in re.findall(r"^from mvflow\.kernels\.(\w+) import", source.read_text("utf-8"), re.M):
+            _with_imports(Path(__file__).with_name(f"{name}.py"), seen)
+    return seen
+
+
+@functools.cache
+def _cache_root() -> Path | None:
+    """The first folder that only this user can write to: the cache holds code."""
+    chosen = os.environ.get("MVFLOW_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    first = Path(chosen) / "mvflow-kernels" if chosen else home / "mvflow"
+    for folder in (first, Path(tempfile.gettempdir()) / f"mvflow-kernels-{os.getuid()}"):
+        with contextlib.suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            status = folder.stat()
+            if status.st_uid == os.getuid() and not status.st_mode & 0o022 and os.access(folder, os.W_OK):
+                return folder
+    return None

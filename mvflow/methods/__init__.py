@@ -1,0 +1,1 @@
+"""One module per family of tests, and the registry that names them."""

@@ -1,0 +1,128 @@
+"""What a method declares, and the pooled sample that it is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from mvflow.arrays import Floats
+from mvflow.inference.forms import DENSE_ROWS, Form, Kernel, Matrix, Radial
+from mvflow.kernels.distances import spatial_ranks, squared_distances, sum_directions
+from mvflow.settings import Settings
+
+DesignName = Literal["one_sample", "two_sample", "k_sample"]
+"""A paired design is the one-sample design of its differences."""
+
+ONE: tuple[DesignName, ...] = ("one_sample",)
+TWO: tuple[DesignName, ...] = ("two_sample",)
+GROUPS: tuple[DesignName, ...] = ("two_sample", "k_sample")
+ANY: tuple[DesignName, ...] = ONE + GROUPS
+
+Invariance = Literal["shift", "scale", "feature_order", "feature_scale", "rotation", "affine", "monotone"]
+"""`shift` applies to groups only; `scale` is one positive factor; `monotone` is feature by feature."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The pooled observations of one hypothesis, without their labels.
+
+    `x` is finite, C-contiguous float64, rows by features, and must not be written to. One sample comes
+    centred on its hypothesised location, and then `sizes` has one entry.
+    """
+
+    x: Floats
+    sizes: tuple[int, ...]
+    seed: int = 0
+
+    @property
+    def one_sample(self) -> bool:
+        return len(self.sizes) == 1
+
+    @cached_property
+    def squared_distances(self) -> Floats:
+        """Shared by all methods of a hypothesis, so it must not be written to."""
+        return squared_distances(self.x)
+
+    @cached_property
+    def spatial_ranks(self) -> Floats:
+        if len(self.x) > DENSE_ROWS:
+            return spatial_ranks(self.x, self.x)
+        return sum_directions(self.x, self.x, self.squared_distances) / len(self.x)
+
+    def radial(self, profile: Callable[[Floats], Floats], points: Floats | None = None) -> Kernel:
+        """The kernel profile(squared distance) of the rows or of `points`; its odd part for one sample."""
+        rows = self.x if points is None else np.ascontiguousarray(points)
+        tiled = Radial(rows, profile, odd=self.one_sample)
+        if len(rows) > DENSE_ROWS:
+            return tiled
+        if self.one_sample:
+            return Matrix(tiled.tile(slice(None), slice(None)))
+        return Matrix(profile(self.squared_distances if points is None else squared_distances(rows)))
+
+
+@dataclass(frozen=True)
+class Need:
+    """A condition on group sizes and the number of features, checked before any arithmetic."""
+
+    text: str
+    holds: Callable[[tuple[int, ...], int], bool]
+
+
+ONE_FEATURE = Need("one feature", lambda sizes, d: d == 1)
+EQUAL_SIZES = Need("groups of equal size", lambda sizes, d: len(set(sizes)) == 1)
+MORE_ROWS = Need(
+    "at least as many observations as features plus groups", lambda sizes, d: sum(sizes) >= d + len(sizes)
+)
+
+
+def at_least(rows: int) -> Need:
+    return Need(f"at least {rows} observations per group", lambda sizes, d: min(sizes) >= rows)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Rough seconds on one core, and bytes, for n rows and d features. They size tasks and clusters."""
+
+    embed: Callable[[int, int], float] = lambda n, d: 1e-4 + 1e-10 * n * n * d
+    replicate: Callable[[int, int], float] = lambda n, d: 3e-9 + n * n * (3e-12 if n <= 256 else 1e-11)
+    memory: Callable[[int, int], float] = lambda n, d: 32.0 * n * d + 32.0 * min(n, DENSE_ROWS) ** 2
+
+
+class NoOptions(Settings):
+    """For methods without options."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """One test. `mvflow methods`, the manual and the contract test are all generated from these fields."""
+
+    name: str
+    summary: str
+    statistic: str
+    """What the reported statistic is, in a few words."""
+    citation: str
+    """Author and year."""
+    embed: Callable[..., Form]
+    """embed(sample, **options). It raises `Unsuitable` for data that it cannot test, giving the cause;
+    the caller adds the names of methods that work."""
+    designs: tuple[DesignName, ...]
+    needs: tuple[Need, ...] = ()
+    laws: tuple[Literal["exact", "asymptotic"], ...] = ()
+    """Nulls that it offers beside resampling, at least for some data."""
+    invariances: tuple[Invariance, ...] = ()
+    options: type[Settings] = NoOptions
+    cost: Cost = Cost()
+
+    def obstacle(self, sizes: tuple[int, ...], d: int) -> str | None:
+        """Why this method cannot test groups of these sizes with d features, or None if it can."""
+        design = ANY[min(len(sizes), 3) - 1]
+        if design not in self.designs:
+            offered = " and ".join(name.replace("_", "-") for name in self.designs)
+            return f"{self.name} is for {offered} designs, not for a {design.replace('_', '-')} one"
+        for need in self.needs:
+            if not need.holds(sizes, d):
+                found = f"{' + '.join(map(str, sizes))} observations and {d} features"
+                return f"{self.name} needs {need.text}, but there are {found}"
+        return None

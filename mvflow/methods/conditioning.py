@@ -1,0 +1,31 @@
+"""Exact or order-free preparations of a sample that keep later arithmetic well conditioned."""
+
+import math
+
+import numpy as np
+
+from mvflow.arrays import Floats, Ints
+
+
+def unit_scale(x: Floats) -> Floats:
+    """Scale by a power of two, which rounds nothing, if fourth powers could overflow or vanish."""
+    exponent = math.frexp(max(x.max(initial=0.0), -x.min(initial=0.0)))[1]
+    return x if abs(exponent) < 64 else np.ldexp(x, -exponent)
+
+
+def column_medians(x: Floats) -> Floats:
+    """`np.median(x, axis=0)` for finite values, without its overhead on small samples."""
+    ordered = np.sort(x, axis=0)
+    return ordered[(len(x) - 1) // 2] / 2 + ordered[len(x) // 2] / 2
+
+
+def lexicographic_order(x: Floats) -> Ints:
+    """The order that sorts rows by their first feature, then by their second, and so on."""
+    order = x[:, 0].argsort()
+    first = x[order, 0]
+    return order if (first[1:] > first[:-1]).all() else np.lexsort(x.T[::-1])
+
+
+def ignored_note(count: int) -> str:
+    """The note for features that were left out because no labelling could make them differ."""
+    return f"{count} constant feature{'s' if count > 1 else ''} ignored" if count else ""

@@ -1,0 +1,172 @@
+"""`compare`: one test."""
+
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import numpy as np
+
+from mvflow.api.result import Result
+from mvflow.api.samples import Labelled, aligned, as_seed, canonical_order, centre_of, labelled, per_row
+from mvflow.arrays import Floats, Ints
+from mvflow.data.missing import mend_features, refusal
+from mvflow.engine.procedure import Procedure, at_floor
+from mvflow.engine.settings import DEFAULT_METHOD, MissingPolicy, NullName, Resampling
+from mvflow.engine.single import conclude
+from mvflow.errors import MvflowError, Unsuitable, nearest
+from mvflow.inference.design import Design
+from mvflow.inference.effects import EffectSizes
+from mvflow.inference.nulls import MONTE_CARLO
+from mvflow.kernels.distances import squared_distances
+from mvflow.methods.base import Sample
+
+
+def compare(
+    *samples: Any,
+    method: str = DEFAULT_METHOD,
+    center: Any = None,
+    paired: bool = False,
+    null: NullName = "auto",
+    n_resamples: int | None = None,
+    max_resamples: int | None = None,
+    strata: Any = None,
+    blocks: Any = None,
+    missing: MissingPolicy = "refuse",
+    effect_interval: float | None = None,
+    rng: Any = 0,
+    **options: Any,
+) -> Result:
+    """Test whether groups share one distribution, or whether one sample is symmetric about a centre.
+
+    Parameters
+    ----------
+    *samples
+        Arrays, DataFrames or DataArrays of observations by features. Named features are matched by name.
+    method
+        A name from `mvflow methods`; its options follow as keywords.
+    center
+        For one sample or pairs: a number, or one for each feature. The default is 0.
+    paired
+        Test the first sample minus the second. Named rows are matched by name.
+    null, n_resamples, max_resamples, missing, effect_interval
+        As in an analysis. `n_resamples` is 9,999 by default.
+    strata, blocks
+        A name for each observation, in the order given. Labels are shuffled within strata; blocks move whole.
+    rng
+        A seed, a NumPy Generator, or None for a fresh seed. The result records the seed.
+
+    Raises
+    ------
+    MvflowError
+        A ValueError that names the cause and the remedy.
+
+    Examples
+    --------
+    >>> compare([1, 1, 1, 1, 1], [2, 2, 2, 2, 2], method="energy").pvalue == 2 / 252
+    True
+    """
+    given = {"n_resamples": n_resamples, "max_resamples": max_resamples, "effect_interval": effect_interval}
+    resampling = Resampling.parse({"null": null} | {key: v for key, v in given.items() if v is not None})
+    seed = as_seed(rng)
+    procedure = Procedure.checked(method, options, resampling, seed)
+    parts = (
+        aligned([labelled(sample, place) for place, sample in enumerate(samples, 1)], paired)
+        if samples
+        else []
+    )
+    x, labels = _pool(parts, paired, center)
+    strata, blocks = per_row(strata, len(x), "strata"), per_row(blocks, len(x), "blocks")
+    rows, columns, x, mended = _complete(x, labels, parts, missing)
+    strata, blocks = (None if values is None else values[rows] for values in (strata, blocks))
+    order = canonical_order(x, strata, blocks)
+    design = Design.build(labels[rows][order], *(None if v is None else v[order] for v in (strata, blocks)))
+
+    sample = Sample(np.ascontiguousarray(x[order]), design.group_sizes, seed)
+    outcome = procedure.apply(sample, design)
+    if outcome.status == "unsuitable":
+        raise Unsuitable(outcome.note)
+    verdict = conclude(outcome, procedure, design, resampling.max_resamples)
+    random = verdict.null in MONTE_CARLO
+    described = _Described(sample.x, design, seed, effect_interval, parts[0].features, columns)
+    return Result(
+        method=method,
+        statistic=outcome.statistic if outcome.status == "ok" else 0.0,
+        pvalue=verdict.pvalue,
+        null=verdict.null,
+        n_resamples=verdict.n_resamples,
+        mc_error=(verdict.pvalue * (1 - verdict.pvalue) / verdict.n_resamples) ** 0.5 if random else 0.0,
+        at_floor=at_floor(verdict.null, verdict.pvalue, verdict.n_resamples, design),
+        n_obs=len(x),
+        n_features=x.shape[1],
+        component=outcome.component,
+        status=outcome.status,
+        note="; ".join(filter(None, [mended, outcome.note])),
+        seed=seed,
+        _effect=described.effect,
+        _explain=described.explain,
+    )
+
+
+def _pool(parts: list[Labelled], paired: bool, center: Any) -> tuple[Floats, Ints]:
+    if not parts or (paired and len(parts) != 2):
+        wanted = "exactly two samples when paired=True" if paired else "at least one sample"
+        raise MvflowError(f"compare needs {wanted}, and got {len(parts)}.")
+    if paired or len(parts) == 1:
+        x = parts[0].values - parts[1].values if paired else parts[0].values
+        if center is not None:
+            x = x - centre_of(center, parts[0].features, x.shape[1])
+        return x, np.zeros(len(x), np.int16)
+    if center is not None:
+        raise MvflowError("center is for one sample or for pairs; leave it out to compare groups.")
+    sizes = [len(part.values) for part in parts]
+    return np.concatenate([part.values for part in parts]), np.arange(len(parts)).repeat(sizes)
+
+
+def _complete(x: Floats, labels: Ints, parts: list[Labelled], policy: str) -> tuple[Ints, Ints, Floats, str]:
+    """The rows and columns that the policy for missing values keeps, their values, and what it did."""
+    if policy not in get_args(MissingPolicy):
+        raise MvflowError(f"missing='{policy}' is not valid. {nearest(policy, get_args(MissingPolicy))}")
+    rows, columns, present = np.arange(len(x)), np.arange(x.shape[1]), np.isfinite(x)
+    if present.all():
+        return rows, columns, x, ""
+    if policy == "refuse":
+        row, column = np.argwhere(~present)[0]
+        part, within = parts[labels[row]], row - np.searchsorted(labels, labels[row])
+        name = f"{within if part.rows is None else part.rows[within]}"
+        error = refusal(
+            name, column if part.features is None else part.features[column], int((~present).sum())
+        )
+        raise MvflowError(f"sample {labels[row] + 1}: {error}") if labels.any() else error
+    if policy == "drop_observations":
+        rows = np.flatnonzero(present.all(axis=1))
+        x, note = x[rows], f"{len(x) - len(rows):,} observations with missing values dropped"
+    else:
+        x, columns, note = mend_features(x, policy)
+    if not len(columns) or len(set(labels[rows])) <= labels.max():
+        raise MvflowError(f"{note}, which leaves a sample empty. Choose another policy for `missing`.")
+    return rows, columns, x, note
+
+
+@dataclass(frozen=True)
+class _Described:
+    """Descriptions of a result, computed when first read: simulations want only the p-value."""
+
+    x: Floats
+    design: Design
+    seed: int
+    level: float | None
+    features: list[Any] | None
+    columns: Ints
+
+    def effect(self) -> tuple[float, float, float]:
+        effects = EffectSizes(self.design, self.seed, self.level)
+        x = self.x[effects.rows]
+        return effects(x, squared_distances(x))
+
+    def explain(self) -> tuple[str, dict[Any, float]]:
+        from mvflow.inference.explanation import Explainer
+
+        explainer = Explainer(self.design)
+        found = explainer(self.x, explainer.ranks(self.x))
+        places = self.columns[found.features].tolist()
+        names = places if self.features is None else [self.features[place] for place in places]
+        return found.difference, dict(zip(names, found.strengths.tolist(), strict=True))

@@ -1,0 +1,115 @@
+"""One method with its options and null, applied to one pooled sample."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mvflow.arrays import Ints
+from mvflow.engine.settings import Resampling
+from mvflow.errors import MvflowError, Unsuitable
+from mvflow.inference.design import Design
+from mvflow.inference.nulls import law_pvalue
+from mvflow.inference.observed import Test
+from mvflow.methods.base import Method, Sample
+from mvflow.methods.registry import all_methods, get_method, refusal
+
+CONSTANT = "every observation has the same values, so there is nothing to test"
+
+
+@dataclass
+class Outcome:
+    """What is known before any replicate. With status `ok`, there is a `law` or else a `test` to resample."""
+
+    status: str
+    note: str = ""
+    statistic: float = np.nan
+    component: str = ""
+    law: tuple[str, float] | None = None
+    test: Test | None = None
+
+
+@dataclass(frozen=True)
+class Procedure:
+    name: str
+    options: Mapping[str, Any]
+    null: str
+    n_resamples: int
+    seed: int
+
+    @classmethod
+    def checked(cls, name: str, options: Mapping[str, Any], resampling: Resampling, seed: int) -> Self:
+        """Validate the method's name, its options, and that it has the null asked for."""
+        method = get_method(name)
+        if resampling.null == "asymptotic" and "asymptotic" not in method.laws:
+            able = [other.name for other in all_methods().values() if "asymptotic" in other.laws]
+            raise MvflowError(
+                f"{name} has no asymptotic null. Use null='auto', or a method that has one, such as "
+                f"{' or '.join(able[:2])}."
+            )
+        valid = dict(method.options.parse(options, f"options of {name}"))
+        return cls(name, valid, resampling.null, resampling.n_resamples, seed)
+
+    @cached_property
+    def method(self) -> Method:
+        return get_method(self.name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "method"}
+
+    def apply(self, sample: Sample, design: Design) -> Outcome:
+        x = sample.x
+        obstacle = self.method.obstacle(sample.sizes, x.shape[1])
+        if obstacle is not None:
+            return Outcome("unsuitable", refusal(self.method, obstacle, sample.sizes, x.shape[1]))
+        if is_constant(sample):
+            return Outcome("constant", CONSTANT)
+        try:
+            form = self.method.embed(sample, **self.options)
+            test = Test(form, design, self.seed, lambda rows, labels: self._refit(sample, rows, labels))
+            statistic = test.observed.statistic
+            law = law_pvalue(self.null, test.observed, design, self.n_resamples)
+            if statistic != statistic or (law is not None and not 0.0 <= law[1] <= 1.0 + 1e-9):
+                raise Unsuitable("the statistic or its law is undefined for these values")
+        except (Unsuitable, np.linalg.LinAlgError) as error:
+            cause = str(error) if self.name in str(error) else f"{self.name}: {error}"
+            return Outcome("unsuitable", refusal(self.method, cause, sample.sizes, x.shape[1]))
+        note = form.note(test.observed) if callable(form.note) else form.note
+        if law is not None:
+            return Outcome("ok", note, statistic, test.component, law=(law[0], min(law[1], 1.0)))
+        return Outcome("ok", note, statistic, test.component, test=test)
+
+    def _refit(self, sample: Sample, rows: Ints, labels: Ints) -> float:
+        """The score of a bootstrap sample; NaN, which counts against significance, if it has none."""
+        order = np.argsort(rows, kind="stable")  # the embedding must not read the labels off the row order
+        x, labels = sample.x[rows[order]], labels[order]
+        if sample.one_sample:
+            x, labels = x * (1 - 2 * labels)[:, None], np.zeros_like(labels)
+        design = Design.build(labels)
+        redrawn = Sample(x, design.group_sizes, self.seed)
+        if is_constant(redrawn) or self.method.obstacle(redrawn.sizes, x.shape[1]):
+            return np.nan
+        try:
+            return Test(self.method.embed(redrawn, **self.options), design, self.seed).observed.score
+        except (Unsuitable, np.linalg.LinAlgError):
+            return np.nan
+
+
+def is_constant(sample: Sample) -> bool:
+    x = sample.x
+    if sample.one_sample:
+        return not (x[0, 0] or x.any())
+    return bool(x[0, 0] == x[-1, 0] and (x == x[0]).all())
+
+
+def at_floor(null: str, pvalue: float, replicates: int, design: Design) -> bool:
+    """Whether no data could have given a smaller p-value under this null."""
+    if null == "asymptotic":
+        return False
+    if null == "exact":  # a two-sided rank law has two most extreme arrangements, even for unequal groups
+        floor = max(design.smallest_pvalue, 2 / design.arrangements if design.smallest_pvalue else 0.0)
+    else:
+        floor = design.smallest_pvalue if null == "enumerated" else 1 / (1 + replicates)
+    return pvalue <= floor * (1 + 1e-9)

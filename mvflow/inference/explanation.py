@@ -1,0 +1,85 @@
+"""What kind of difference a significant result is, and which features carry it.
+
+These are descriptions by approximate tests, outside the error control of the p-values.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import fdtrc, ndtr
+
+from mvflow.arrays import Floats, Ints
+from mvflow.inference.design import Design
+from mvflow.inference.effects import thinned
+from mvflow.inference.forms import Gram, Quadratic
+from mvflow.inference.observed import Test
+from mvflow.kernels.describe import from_group_medians, location_ranks
+from mvflow.kernels.distances import squared_distances
+
+DRIVERS = 10
+_LEVEL = 0.025
+"""For each of the two questions, location and spread."""
+
+
+@dataclass(frozen=True)
+class Explanation:
+    difference: str
+    features: Ints
+    """Positions of the strongest features, strongest first."""
+    strengths: Floats
+    """Their rank correlation with the groups. With two groups or pairs it is positive where the first is
+    higher (or more spread); with more groups it has no sign."""
+
+
+class Explainer:
+    """Explains any hypotheses under one design."""
+
+    def __init__(self, design: Design) -> None:
+        self.rows = thinned(design.labels)
+        self.design = Design.build(design.labels[self.rows])
+        self.member = (self.design.labels == np.arange(design.groups)[:, None]).astype(float)
+
+    def ranks(self, x: Floats) -> Floats:
+        """Features by rows. A feature's ranks serve every hypothesis that holds it."""
+        return location_ranks(np.ascontiguousarray(x[self.rows].T), self.design.groups == 1)
+
+    def __call__(self, x: Floats, ranks: Floats) -> Explanation:
+        x = x[self.rows]
+        (deviate,) = Test(Quadratic(kernel=Gram(ranks.T)), self.design, 0).deviates()
+        location = ndtr(-deviate) <= _LEVEL
+        if self.design.groups == 1:
+            difference = "location" if location else "unclear"
+        elif self._spread_pvalue(x) > _LEVEL:
+            difference = "location" if location else "unclear"
+        else:
+            difference = "location and spread" if location else "spread"
+        if difference == "spread":
+            ranks = location_ranks(from_group_medians(np.ascontiguousarray(x.T), self.design.labels), False)
+        sums = ranks @ self.member.T
+        strengths = np.sqrt(sums**2 @ (1.0 / self.member.sum(axis=1)))
+        top = np.argsort(-strengths, kind="stable")[:DRIVERS]
+        top = top[strengths[top] > 0]
+        signs = np.sign(sums[top, 0]) if self.design.groups <= 2 else 1.0
+        return Explanation(difference, top, strengths[top] * signs)
+
+    def _spread_pvalue(self, x: Floats) -> float:
+        """Welch's test on each group's mean log distance within it, with jackknife variances.
+
+        Distances within a group ignore its location, and unlike distances to a fitted centre their mean
+        does not depend on its size.
+        """
+        sizes = self.member.sum(axis=1)
+        squared = squared_distances(x)
+        typical = np.median(squared[0]) or squared.max()
+        if sizes.min() < 4 or not typical:
+            return 1.0
+        logs = np.log(squared + 1e-3 * typical)  # the floor keeps tied rows finite
+        np.fill_diagonal(logs, 0.0)
+        by_row = (self.member @ logs * self.member) / (sizes[:, None] - 1)
+        means = by_row.sum(axis=1) / sizes
+        scatter = (self.member * (by_row - means[:, None]) ** 2).sum(axis=1)
+        weights = 1.0 / np.maximum(4 * scatter * (sizes - 1) / (sizes * (sizes - 2) ** 2), 1e-24)
+        k, shares = len(sizes), weights / weights.sum()
+        noise = ((1 - shares) ** 2 / (sizes - 1)).sum() / (k * k - 1)
+        ratio = weights @ (means - shares @ means) ** 2 / (k - 1) / (1 + 2 * (k - 2) * noise)
+        return float(fdtrc(k - 1, 1 / (3 * noise), ratio))

@@ -1,0 +1,112 @@
+"""A form meets its observed labels: the score to beat, and what beats it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mvflow.arrays import Floats, Ints
+from mvflow.errors import Unsuitable
+from mvflow.inference.design import Design
+from mvflow.inference.forms import DENSE_ROWS, Combination, Form, General, Gram, Matrix, Observed, Quadratic
+from mvflow.inference.scale import Moments, null_moments
+from mvflow.inference.scoring import TIE, dense, score_batch, tolerance
+from mvflow.kernels.quadratic import quadratic_form
+from mvflow.kernels.tally import from_normal, to_normal
+
+Refit = Callable[[Ints, Ints], float]
+"""The score of the given rows under the given labels, embedded afresh."""
+
+SCREEN_ROWS = 256
+"""Up to this many rows, a tile of kernels fits the processor's caches well enough to be screened."""
+
+
+@dataclass
+class Part:
+    """One column of scores. A replicate counts if any part of the test reaches its threshold."""
+
+    form: Quadratic | General
+    score: float
+    tolerance: float
+    threshold: float
+    moments: Moments | None = None
+
+
+class Test:
+    """One hypothesis under one method, ready for replicates."""
+
+    def __init__(self, form: Form, design: Design, seed: int, refit: Refit | None = None) -> None:
+        self.design, self.seed, self.refit = design, seed, refit
+        self.component = ""
+        if isinstance(form, Combination):
+            self.parts = [_observe(part, design) for part in form.parts.values()]
+            deviates = self.deviates()
+            score = max(deviates)
+            self.component = list(form.parts)[deviates.index(score)]
+            for part, deviate in zip(self.parts, deviates, strict=True):
+                if deviate < score:
+                    part.threshold = from_normal(score - TIE, *self.moments(part)) - part.tolerance
+        else:
+            assert isinstance(form, Quadratic | General)
+            self.parts = [_observe(form, design)]
+            score = self.parts[0].score
+        self.observed = Observed(form, design.labels, design.sizes, score)
+
+    def moments(self, part: Part) -> Moments:
+        if part.moments is None:
+            part.moments = null_moments(part.form, self.design, self.seed, part.tolerance)
+        return part.moments
+
+    def deviates(self) -> list[float]:
+        """The observed score of each part on the common scale."""
+        return [to_normal(part.score, *self.moments(part)) for part in self.parts]
+
+    def scores(self, part: Part, batch: Ints) -> Floats:
+        """A part's scores in double precision. The bootstrap embeds a general form afresh."""
+        if batch.ndim == 2 or isinstance(part.form, Quadratic):
+            return score_batch(part.form, self.design, batch)
+        assert self.refit is not None
+        label, row = np.indices(batch.shape[1:]).reshape(2, -1)
+        return np.array(
+            [self.refit(row.repeat(times), label.repeat(times)) for times in batch.reshape(len(batch), -1)]
+        )
+
+    def statistics(self, labellings: Ints) -> Floats:
+        """The reported statistic under other labellings, to picture its null distribution."""
+        form = self.observed.form
+        columns = [self.scores(part, labellings) for part in self.parts]
+        if isinstance(form, Combination):
+            columns = [
+                np.array([to_normal(score, *self.moments(part)) for score in column])
+                for part, column in zip(self.parts, columns, strict=True)
+            ]
+        scores = np.max(columns, axis=0)
+        if form.statistic is None:
+            return scores
+        return np.array(
+            [
+                Observed(form, labels, np.bincount(labels, minlength=2), float(score)).statistic
+                for labels, score in zip(labellings, scores, strict=True)
+            ]
+        )
+
+
+def _observe(form: Quadratic | General, design: Design) -> Part:
+    if isinstance(form, General):
+        score = float(score_batch(form, design, design.labels[None])[0])
+        slack = TIE * max(abs(score) if np.isfinite(score) else 0.0, form.scale)
+    else:
+        slack, kernel = tolerance(form, design), form.kernel
+        if (
+            isinstance(kernel, Gram)
+            and len(kernel) <= SCREEN_ROWS
+            and 8 * kernel.scores.shape[1] > len(kernel)
+        ):
+            form = Quadratic(kernel=Matrix(dense(kernel)), weights=form.weights)  # formed once, used thrice
+        if isinstance(form.kernel, Matrix) and len(kernel) <= DENSE_ROWS:
+            score = quadratic_form(dense(form.kernel), design.weights(form), design.labels)
+        else:
+            score = float(score_batch(form, design, design.labels[None])[0])
+    if score != score or not slack < np.inf:
+        raise Unsuitable("the statistic is undefined for these values")
+    return Part(form, score, slack, score - slack)

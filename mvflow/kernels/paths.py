@@ -33,6 +33,20 @@ def _costs(point: Floats, columns: Floats, count: int, metric: int, out: Floats)
 
 
 @kernel
+def _gram_costs(x: Floats, gram: Floats, row: int, others: Ints, count: int, out: Floats) -> None:
+    """`_costs` from inner products. A distance that they would give with few digits is recomputed."""
+    for j in range(count):
+        other = np.uint64(others[j])
+        lengths, product = gram[row, row] + gram[other, other], 2 * gram[row, other]
+        out[0, j], out[1, j] = lengths - product, lengths + product
+        if lengths - abs(product) < 1e-4 * lengths:
+            sign, total = np.sign(product), 0.0
+            for f in range(x.shape[1]):
+                total += (x[row, f] - sign * x[other, f]) ** 2
+            out[int(sign < 0), j] = total
+
+
+@kernel
 def _term(difference: float, metric: int) -> float:
     size = abs(difference)
     if metric == EUCLIDEAN:
@@ -49,13 +63,15 @@ def _length(point: Floats, metric: int) -> float:
 
 
 @kernel
-def greedy_path(x: Floats, metric: int) -> tuple[Ints, Ints]:
+def greedy_path(x: Floats, metric: int, gram: Floats) -> tuple[Ints, Ints]:
     """The rows in path order, and along it +1 where the path visits a row and -1 its reflection.
 
     The path starts with the cheapest edge and grows at whichever end is cheaper. It is returned from the
     end nearer the origin. The first minimum wins a tie, so callers must randomise rows and signs.
+    `gram` is x x', which speeds up Euclidean costs, or else empty, which keeps memory linear in n.
     """
-    n, d = x.shape
+    n, d = len(x), 0 if len(gram) else x.shape[1]
+    waiting = np.arange(n)
     columns = np.zeros((d, n + 8))
     for i in range(n):
         for f in range(d):
@@ -64,14 +80,16 @@ def greedy_path(x: Floats, metric: int) -> tuple[Ints, Ints]:
 
     first, least = 0, np.inf
     for i in range(1, n):
-        _costs(x[i], columns, i, metric, costs[0])
+        if len(gram):
+            _gram_costs(x, gram, i, waiting, i, costs[0])
+        else:
+            _costs(x[i], columns, i, metric, costs[0])
         for j in range(i):
             cost = min(costs[0, 0, j], costs[0, 1, j])
             if cost < least:
                 first, least = i, cost
 
     rows, signs = np.empty(2 * n, np.int64), np.empty(2 * n, np.int64)
-    waiting = np.arange(n)
     low, high = n, n - 1
     end, mirror, chosen = 1, 0, first
     for count in range(n - 1, -1, -1):
@@ -87,7 +105,10 @@ def greedy_path(x: Floats, metric: int) -> tuple[Ints, Ints]:
             columns[f, chosen] = columns[f, count]
         costs[1 - end, 0, chosen] = costs[1 - end, 0, count]
         costs[1 - end, 1, chosen] = costs[1 - end, 1, count]
-        _costs(x[row], columns, count, metric, costs[end])
+        if len(gram):
+            _gram_costs(x, gram, row, waiting, count, costs[end])
+        else:
+            _costs(x[row], columns, count, metric, costs[end])
         if high == low:
             for j in range(count):
                 costs[0, 0, j], costs[0, 1, j] = costs[1, 0, j], costs[1, 1, j]

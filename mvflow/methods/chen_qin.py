@@ -1,37 +1,17 @@
 """Chen and Qin's (2010) test of means in high dimension, with a shift-invariant variance."""
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy import special
 
 from mvflow.arrays import Floats, Ints
-from mvflow.inference.forms import DENSE_ROWS, General, Observed
+from mvflow.inference.forms import DENSE_ROWS, General
 from mvflow.kernels import chen_qin as kernels
 from mvflow.methods.base import ONE, TWO, Cost, Method, Sample, at_least
 from mvflow.methods.conditioning import column_medians, unit_scale
+from mvflow.methods.replicated import Score, in_batches, normal_tail, with_fallback
 
 _BATCH = 128
+_TABLE_ROWS = 256
 _ROUNDING = 1e-13
-
-
-def normal_tail(observed: Observed) -> float:
-    """The upper tail of the standard normal law at the score."""
-    return float(special.ndtr(-observed.score))
-
-
-def with_fallback(
-    fast: Callable[[Ints], Floats] | None, careful: Callable[[Ints], float]
-) -> Callable[[Ints], Floats]:
-    """Score labellings by `fast`, and one at a time by `careful` wherever that gives NaN."""
-
-    def score(labels: Ints) -> Floats:
-        scores = np.full(len(labels), np.nan) if fast is None else fast(labels)
-        for b in np.flatnonzero(np.isnan(scores)):
-            scores[b] = careful(labels[b])
-        return scores
-
-    return score
 
 
 def _dense(n: int, d: int) -> bool:
@@ -86,13 +66,7 @@ def _direct(groups: list[Floats]) -> float:
     )
 
 
-def _in_batches(score: Callable[[Ints], Floats]) -> Callable[[Ints], Floats]:
-    return lambda labels: np.concatenate(
-        [score(labels[start : start + _BATCH]) for start in range(0, len(labels), _BATCH)]
-    )
-
-
-def _flipped(x: Floats) -> Callable[[Ints], Floats]:
+def _flipped(x: Floats) -> Score:
     gram = _hollow_gram(x)
     squares = float(np.vdot(gram, gram))
 
@@ -100,10 +74,10 @@ def _flipped(x: Floats) -> Callable[[Ints], Floats]:
         signs = kernels.indicators(labels, 0, 1.0, -1.0)
         return kernels.one_sample_scores(signs, gram @ signs, squares)
 
-    return _in_batches(score)
+    return in_batches(score, _BATCH)
 
 
-def _permuted(x: Floats, smaller: int) -> Callable[[Ints], Floats]:
+def _permuted(x: Floats, smaller: int) -> Score:
     """Adding a_i + a_j to the inner products changes nothing, so their rows are made to sum to zero.
 
     The sums of one group then give those of the other.
@@ -114,14 +88,16 @@ def _permuted(x: Floats, smaller: int) -> Callable[[Ints], Floats]:
     effects = (rows - rows.sum() / (2 * (n - 1))) / (n - 2)
     gram -= np.add.outer(effects, effects)
     np.fill_diagonal(gram, 0.0)
+    row_squares = np.einsum("ij,ij->i", gram, gram)
+    if n <= _TABLE_ROWS:
+        return lambda labels: kernels.tabulated_scores(gram, row_squares, labels, smaller)
     stacked = np.vstack([gram, gram * gram])
-    row_squares = stacked[n:].sum(axis=1)
 
     def score(labels: Ints) -> Floats:
         marks = kernels.indicators(labels, smaller, 1.0, 0.0)
         return kernels.two_sample_scores(marks, stacked @ marks, row_squares)
 
-    return _in_batches(score)
+    return in_batches(score, _BATCH)
 
 
 def chen_qin(sample: Sample) -> General:

@@ -1,6 +1,7 @@
 """Exact or order-free preparations of a sample that keep later arithmetic well conditioned."""
 
 import math
+import zlib
 
 import numpy as np
 
@@ -11,6 +12,11 @@ def unit_scale(x: Floats) -> Floats:
     """Scale by a power of two, which rounds nothing, if fourth powers could overflow or vanish."""
     exponent = math.frexp(max(x.max(initial=0.0), -x.min(initial=0.0)))[1]
     return x if abs(exponent) < 64 else np.ldexp(x, -exponent)
+
+
+def unit_scale_features(x: Floats) -> Floats:
+    """Scale each feature by a power of two, so that its largest size is near one."""
+    return np.ldexp(x, -np.frexp(np.abs(x).max(axis=0))[1])
 
 
 def column_medians(x: Floats) -> Floats:
@@ -24,6 +30,11 @@ def lexicographic_order(x: Floats) -> Ints:
     order = x[:, 0].argsort()
     first = x[order, 0]
     return order if (first[1:] > first[:-1]).all() else np.lexsort(x.T[::-1])
+
+
+def data_generator(x: Floats, seed: int) -> np.random.Generator:
+    """Randomness that differs between data sets, even if they are all given one seed."""
+    return np.random.default_rng((seed << 32) | zlib.crc32(np.ascontiguousarray(x + 0.0).data))
 
 
 def ignored_note(count: int) -> str:

@@ -107,6 +107,15 @@ def _order(x: Floats, kind: Kind) -> Ints:
     return _neighbour_order(z, angular=kind == "t2")
 
 
+def _midranks(places: Floats, block: Ints) -> Floats:
+    """Gather each block of equal rows at its mean place: an ordering need not keep them adjacent."""
+    sizes = np.bincount(block)
+    order = np.argsort(np.bincount(block, places) / sizes, kind="stable")
+    shared = np.empty(len(sizes))
+    shared[order] = np.cumsum(sizes[order]) - (sizes[order] - 1) / 2
+    return shared[block]
+
+
 def multivariate_ranks(x: Floats, kind: Kind) -> Floats:
     """Ranks from 1 to n that depend on the set of rows, never on their order. Equal rows share a midrank."""
     canonical = lexicographic_order(x)
@@ -116,8 +125,7 @@ def multivariate_ranks(x: Floats, kind: Kind) -> Floats:
     places = np.empty(len(x))
     places[_order(rows if varying.all() else rows.compress(varying, axis=1), kind)] = range(1, len(x) + 1)
     if not distinct.all():
-        block = np.concatenate([[0], np.cumsum(distinct)])
-        places = (np.bincount(block, places) / np.bincount(block))[block]
+        places = _midranks(places, np.concatenate([[0], np.cumsum(distinct)]))
     ranks = np.empty(len(x))
     ranks[canonical] = places
     return ranks

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -11,10 +10,10 @@ import numpy as np
 from scipy import special
 
 from mvflow.arrays import Floats, Ints
-from mvflow.inference.forms import Form, General, Gram, Observed, Quadratic
+from mvflow.inference.forms import DENSE_ROWS, Form, General, Gram, Observed, Quadratic
 from mvflow.kernels import paths
 from mvflow.methods.base import ONE, Cost, Method, Sample
-from mvflow.methods.conditioning import unit_scale
+from mvflow.methods.conditioning import data_generator, unit_scale
 from mvflow.settings import Settings
 
 Distance = Literal["euclidean", "l1", "bounded"]
@@ -46,11 +45,6 @@ class Path:
         return min(max(float(p), math.ulp(0.0)), 1.0)
 
 
-def data_generator(x: Floats, seed: int) -> np.random.Generator:
-    """Randomness that differs between data sets, even if they are all given one seed."""
-    return np.random.default_rng((seed << 32) | zlib.crc32(np.ascontiguousarray(x + 0.0).data))
-
-
 def fair_path(x: Floats, distance: Distance, seed: int) -> Path:
     """Build the path on shuffled rows, each reflected by a fair coin, then undo the coins.
 
@@ -62,7 +56,9 @@ def fair_path(x: Floats, distance: Distance, seed: int) -> Path:
     shuffle, coins = draws[:n].argsort(), np.where(draws[n:-1] < 0.5, -1, 1)
     points = (x if distance == "bounded" else unit_scale(x))[shuffle]
     points *= coins[:, None]
-    order, signs = paths.greedy_path(points, _METRICS[distance])
+    dense = distance == "euclidean" and n <= DENSE_ROWS and x.shape[1] >= 8
+    gram = points @ points.T if dense else np.empty((0, 0))
+    order, signs = paths.greedy_path(points, _METRICS[distance], gram)
     return Path(shuffle[order], signs * coins[order], 1.0 - float(draws[-1]))
 
 
@@ -131,7 +127,7 @@ def _linear(path: Path, scores: Ints, cdf: Callable[[int, int], float] | None, r
     signed[path.rows] = scores * path.signs
 
     def larger_sum(observed: Observed) -> float:
-        return (total + abs(signed @ (1.0 - 2.0 * observed.labels))) / 2
+        return (total + abs(float(signed @ (1.0 - 2.0 * observed.labels)))) / 2
 
     def exact(observed: Observed) -> float:
         assert cdf is not None

@@ -11,7 +11,7 @@ from mvflow.arrays import Floats, Ints
 from mvflow.inference.forms import Gram, Observed, Quadratic
 
 EXACT_WORK = 1.7e9
-"""The largest table worth filling, in cells: about 200 + 200 observations, three groups of 16, or four of 5."""
+"""The most cells worth filling: about 200 + 200 observations, three groups of 16, or four of 5."""
 
 
 def affordable(sizes: tuple[int, ...]) -> bool:
@@ -29,7 +29,7 @@ def _law(sizes: tuple[int, ...]) -> tuple[Floats, Floats]:
     the Mann-Whitney count of every group but the last, which the others determine.
     """
     n, k = sum(sizes), len(sizes)
-    tables = {(0,) * k: np.ones((1,) * (k - 1))}
+    tables: dict[tuple[int, ...], Floats] = {(0,) * k: np.ones((1,) * (k - 1))}
     for dealt in range(n):
         grown: dict[tuple[int, ...], Floats] = {}
         for filled, table in tables.items():

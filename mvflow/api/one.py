@@ -6,9 +6,10 @@ from typing import Any, get_args
 import numpy as np
 
 from mvflow.api.result import Result
-from mvflow.api.samples import Labelled, aligned, as_seed, canonical_order, centre_of, labelled, per_row
+from mvflow.api.samples import Labelled, aligned, as_seed, centre_of, labelled, per_row
 from mvflow.arrays import Floats, Ints
 from mvflow.data.missing import mend_features, refusal
+from mvflow.data.source import canonical_order
 from mvflow.engine.procedure import Procedure, at_floor
 from mvflow.engine.settings import DEFAULT_METHOD, MissingPolicy, NullName, Resampling
 from mvflow.engine.single import conclude

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mvflow.arrays import Floats, Ints
+from mvflow.arrays import Floats
 from mvflow.errors import MvflowError, listing
 
 
@@ -126,12 +126,3 @@ def per_row(values: Any, n: int, name: str) -> np.ndarray | None:
     if np.isin(text, ["", "nan", "None", "<NA>", "NaT"]).any():
         raise MvflowError(f"{name} has missing entries; give every observation one, or leave it out.")
     return text
-
-
-def canonical_order(x: Floats, *tiebreaks: np.ndarray | None) -> Ints:
-    """Rows by their values, so that the order in which they came does not matter."""
-    order = np.argsort(x[:, 0], kind="stable")
-    first = x[order, 0]
-    if (first[1:] > first[:-1]).all():
-        return order
-    return np.lexsort([*(key for key in tiebreaks if key is not None), *x.T[::-1]])

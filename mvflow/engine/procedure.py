@@ -59,6 +59,10 @@ class Procedure:
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in self.__dict__.items() if key != "method"}
 
+    def test(self, sample: Sample, design: Design) -> Test:
+        form = self.method.embed(sample, **self.options)
+        return Test(form, design, self.seed, lambda rows, labels: self._refit(sample, rows, labels))
+
     def apply(self, sample: Sample, design: Design) -> Outcome:
         x = sample.x
         obstacle = self.method.obstacle(sample.sizes, x.shape[1])
@@ -67,9 +71,8 @@ class Procedure:
         if is_constant(sample):
             return Outcome("constant", CONSTANT)
         try:
-            form = self.method.embed(sample, **self.options)
-            test = Test(form, design, self.seed, lambda rows, labels: self._refit(sample, rows, labels))
-            statistic = test.observed.statistic
+            test = self.test(sample, design)
+            form, statistic = test.observed.form, test.observed.statistic
             law = law_pvalue(self.null, test.observed, design, self.n_resamples)
             if statistic != statistic or (law is not None and not 0.0 <= law[1] <= 1.0 + 1e-9):
                 raise Unsuitable("the statistic or its law is undefined for these values")
@@ -92,7 +95,7 @@ class Procedure:
         if is_constant(redrawn) or self.method.obstacle(redrawn.sizes, x.shape[1]):
             return np.nan
         try:
-            return Test(self.method.embed(redrawn, **self.options), design, self.seed).observed.score
+            return self.test(redrawn, design).observed.score
         except (Unsuitable, np.linalg.LinAlgError):
             return np.nan
 

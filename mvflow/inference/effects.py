@@ -17,12 +17,12 @@ from mvflow.kernels.distances import cross_squared_distances
 INTERVAL_REPLICATES = 999
 
 
-def thinned(labels: Ints) -> Ints:
-    """Evenly spaced rows of each group, about DENSE_ROWS in all, to describe a very large sample."""
-    if len(labels) <= DENSE_ROWS:
+def thinned(labels: Ints, most: int = DENSE_ROWS) -> Ints:
+    """Evenly spaced rows of each group, about `most` in all, to describe a very large sample."""
+    if len(labels) <= most:
         return np.arange(len(labels))
     groups = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
-    share = max(2, DENSE_ROWS // len(groups))
+    share = max(2, most // len(groups))
     return np.sort(np.concatenate([rows[:: -(-len(rows) // share)] for rows in groups]))
 
 

@@ -1,0 +1,76 @@
+"""`compare_many` and `open_results`: tables of tests."""
+
+import os
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from mvflow.api.samples import as_seed
+from mvflow.data.store import read_store
+from mvflow.engine.analysis import analyse
+from mvflow.engine.runner import Runner
+from mvflow.engine.settings import Analysis
+from mvflow.errors import MvflowError
+from mvflow.methods.registry import get_method
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def compare_many(
+    data: xr.DataArray, *, rng: Any = 0, client: "Client | None" = None, **settings: Any
+) -> xr.Dataset:
+    """Test many hypotheses on shared replicates, and correct for their number.
+
+    Parameters
+    ----------
+    data
+        Observations along the first dimension, features along the second; further dimensions, such as the
+        time of day, multiply the features. Settings name its coordinates.
+    rng
+        A seed, a NumPy Generator, or None for a fresh seed. The result records the seed.
+    client
+        A Dask client, or None to compute in this process. The results are the same.
+    **settings
+        Any key of an analysis, such as `group_by`, `sets`, `methods` or `n_resamples`, and any option of
+        the chosen methods.
+
+    Returns
+    -------
+    A Dataset over (hypothesis, comparison, method). `.mvflow` on it gives tables and plots.
+    """
+    if not isinstance(data, xr.DataArray) or data.ndim == 0 or not data.size:
+        raise MvflowError(
+            "compare_many takes a non-empty xarray.DataArray of observations by features, with labels as "
+            "coordinates. Pick one variable of a Dataset, or wrap a table in xarray.DataArray."
+        )
+    if data.dtype.kind not in "biuf":
+        raise MvflowError(f"the array holds {data.dtype}, not real numbers. Make the labels coordinates.")
+    array = data if data.ndim > 1 else data.expand_dims("feature", axis=1)
+    runner = Runner(lambda seconds: client)
+    results = analyse(array, _analysis(settings), as_seed(rng), runner)
+    for message in results.attrs["warnings"]:
+        warnings.warn(message, UserWarning, stacklevel=2)
+    return results
+
+
+def _analysis(settings: dict[str, Any]) -> Analysis:
+    """Hand each keyword that is an option to the methods that have it."""
+    methods = Analysis.parse(
+        {"center": 0} | {key: settings[key] for key in {"methods"} & settings.keys()}
+    ).methods
+    options = {name: dict(given) for name, given in settings.get("options", {}).items()}
+    rest = dict(settings)
+    for name in methods:
+        for key in (
+            get_method(name).options.model_fields.keys() & settings.keys() - Analysis.model_fields.keys()
+        ):
+            options.setdefault(name, {}).setdefault(key, settings[key])
+            rest.pop(key, None)
+    return Analysis.parse(rest | {"options": options})
+
+
+def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Load a `results.zarr`, after checking that it is whole and of a format that this release reads."""
+    return read_store(os.fspath(path), "results")

@@ -1,0 +1,148 @@
+"""Selecting from a labelled array by name. Only labels are touched, so it also checks settings cheaply."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from mvflow.arrays import Ints
+from mvflow.errors import MvflowError, listing, nearest
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+
+def as_text(values: np.ndarray) -> np.ndarray:
+    """Labels as users would type them; a missing one is empty."""
+    if values.dtype.kind == "M":
+        days = (values == values.astype("M8[D]")) | np.isnat(values)
+        text = np.datetime_as_string(values, unit="D" if days.all() else "s")
+        return np.where(np.isnat(values), "", text)
+    return np.array([_text(value) for value in values.tolist()], dtype=str)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        return "" if value != value else f"{value:.0f}" if value.is_integer() else repr(value)
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
+
+
+def in_natural_order(values: np.ndarray) -> list[str]:
+    """The distinct labels: weekdays from Monday, numbers by size, other text alphabetically."""
+    distinct = sorted(set(values.tolist()) - {""})
+    if set(distinct) <= set(WEEKDAYS):
+        return [day for day in WEEKDAYS if day in distinct]
+    try:
+        return sorted(distinct, key=float)
+    except ValueError:
+        return distinct
+
+
+@dataclass
+class Selection:
+    """The positions kept along each dimension of an array. The first dimension is the observations."""
+
+    sizes: dict[str, int]
+    coordinates: dict[str, tuple[str, np.ndarray]]
+    kept: dict[str, Ints]
+    _texts: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, labelled: "xr.DataArray | xr.Dataset") -> Self:
+        """Everything in an array, or in a Dataset of its coordinates with its dimensions in attrs["dims"]."""
+        dims = [str(dim) for dim in (labelled.dims if hasattr(labelled, "shape") else labelled.attrs["dims"])]
+        sizes = {dim: labelled.sizes.get(dim, 1) for dim in dims}
+        coordinates = {
+            str(name): (str(values.dims[0]), values.to_numpy())
+            for name, values in labelled.coords.items()
+            if values.ndim == 1
+        }
+        return cls(sizes, coordinates, {dim: np.arange(size) for dim, size in sizes.items()})
+
+    @property
+    def observations(self) -> str:
+        return next(iter(self.sizes))
+
+    @property
+    def feature_dims(self) -> list[str]:
+        return list(self.sizes)[1:]
+
+    def column(self, name: str, key: str) -> tuple[str, np.ndarray]:
+        """A coordinate's dimension and all its labels. `key` is the setting that named it."""
+        if name not in self.coordinates and name not in self.sizes:
+            raise MvflowError(
+                f"{key}: there is no column '{name}'. {nearest(name, self.coordinates | self.sizes)}"
+            )
+        dim, values = self.coordinates.get(name) or (name, np.arange(self.sizes[name]))
+        if name not in self._texts:
+            self._texts[name] = as_text(values)
+        return dim, self._texts[name]
+
+    def of_observations(self, name: str, key: str) -> np.ndarray:
+        dim, labels = self.column(name, key)
+        if dim != self.observations:
+            able = [other for other, (on, _) in self.coordinates.items() if on == self.observations]
+            raise MvflowError(
+                f"{key}: '{name}' labels the dimension '{dim}', but the observations are '{self.observations}', "
+                f"whose columns are {listing(able) or 'none'}. To compare two values of '{name}' use `paired`; "
+                "if the array is the wrong way round, transpose it."
+            )
+        return labels
+
+    def spelt(self, name: str, value: str, key: str) -> str:
+        """A value as the column spells it: 1.0 finds 1 among numbers, and true finds True."""
+        _, labels = self.column(name, key)
+        if (labels == value).any():
+            return value
+        values = self.coordinates.get(name, ("", labels))[1]
+        if values.dtype.kind in "biufM":
+            try:
+                number = value.lower() == "true" if value.lower() in ("true", "false") else value
+                same = values == (np.datetime64(value) if values.dtype.kind == "M" else float(number))
+                return str(labels[same][0])
+            except (ValueError, IndexError):
+                pass
+        mangled = value.isdigit() or value in ("True", "False")
+        hint = " If YAML turned your text into this, put it in quotes." * mangled
+        raise MvflowError(
+            f"{key}: '{name}' has no value '{value}'. {nearest(value, in_natural_order(labels))}{hint}"
+        )
+
+    def keep(self, where: Mapping[str, Sequence[str]]) -> None:
+        for name, values in where.items():
+            dim, labels = self.column(name, "where")
+            wanted = [self.spelt(name, value, "where") for value in values]
+            self.kept[dim] = self.kept[dim][np.isin(labels[self.kept[dim]], wanted)]
+            if not len(self.kept[dim]):
+                raise MvflowError(
+                    f"where: no {dim} is left once '{name}' is restricted. Loosen the conditions."
+                )
+
+    def stride(self, dim: str) -> int:
+        """How far apart neighbours along a dimension are among the flattened features."""
+        after = self.feature_dims[self.feature_dims.index(dim) + 1 :]
+        return math.prod(self.sizes[other] for other in after)
+
+    def flat_columns(self, narrowed: Mapping[str, Ints] | None = None) -> Ints:
+        """Flattened numbers of the features kept, or of `narrowed` positions along some dimensions."""
+        columns = np.zeros(1, np.int64)
+        for dim in self.feature_dims:
+            places = (narrowed or {}).get(dim, self.kept[dim])
+            columns = (columns[:, None] * self.sizes[dim] + places).ravel()
+        return columns
+
+    def feature_names(self, columns: Ints, without: Sequence[str] = ()) -> list[str]:
+        """Names of flattened features, from the labels of every dimension but those in `without`."""
+        dims = [dim for dim in self.feature_dims if dim not in without] or self.feature_dims
+        parts = [
+            self.column(dim, "")[1][columns // self.stride(dim) % self.sizes[dim]].tolist() for dim in dims
+        ]
+        return [" ".join(names) for names in zip(*parts, strict=True)]

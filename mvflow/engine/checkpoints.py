@@ -1,0 +1,48 @@
+"""Finished tasks on disk, so that an interrupted run resumes."""
+
+import hashlib
+import io
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Checkpoints:
+    """One file per task, behind a checksum of its key and contents. A damaged file is computed again.
+
+    The folder must be specific to the data, settings, seed and version.
+    """
+
+    folder: Path
+
+    def load(self, key: str) -> dict[str, np.ndarray] | None:
+        try:
+            stored = self._path(key).read_bytes()
+        except OSError:
+            return None
+        if stored[:32] != _checksum(key, stored[32:]):
+            return None
+        with np.load(io.BytesIO(stored[32:]), allow_pickle=False) as archive:
+            return dict(archive)
+
+    def save(self, key: str, arrays: dict[str, np.ndarray]) -> None:
+        buffer = io.BytesIO()
+        np.savez(buffer, allow_pickle=False, **arrays)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        partial = self._path(key).with_suffix(f".{os.getpid()}")
+        partial.write_bytes(_checksum(key, buffer.getvalue()) + buffer.getvalue())
+        partial.replace(self._path(key))
+
+    def clear(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _path(self, key: str) -> Path:
+        return self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.task"
+
+
+def _checksum(key: str, contents: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + contents).digest()

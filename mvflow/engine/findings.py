@@ -1,0 +1,60 @@
+"""Describing the significant results: their kind, their drivers, and pictures of the strongest."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from mvflow.engine.jobs import Job, Picture
+from mvflow.engine.plan import Plan
+from mvflow.engine.runner import Arrays
+from mvflow.engine.table import Table
+from mvflow.engine.tiling import explain_jobs, picture_job
+
+Perform = Callable[[Iterable[Job], str], Iterator[tuple[Job, Arrays]]]
+PICTURED = 4
+
+
+def describe_findings(plan: Plan, table: Table, perform: Perform) -> None:
+    found = table["pvalue_fdr"] <= plan.analysis.alpha
+    jobs: list[Job] = []
+    panel_of = np.zeros(found.shape[:2], int)
+    for p, panel in enumerate(plan.panels):
+        panel_of[panel.hypotheses, panel.comparison] = p
+        jobs += explain_jobs(plan, p, panel.hypotheses[found[panel.hypotheses, panel.comparison].any(axis=1)])
+    for h, c, m in _strongest(table, found):
+        jobs += filter(None, [picture_job(plan, panel_of[h, c], m, h)])
+
+    analysis, selection = plan.analysis, plan.selection
+    fixed = [
+        *(analysis.paired or {}),
+        *filter(None, [analysis.over]),
+    ]  # the same for all of a hypothesis's features
+    drivers: dict[tuple[int, int], dict[str, Any]] = {}
+    pictures: dict[tuple[int, int, int], dict[str, Any]] = {}
+    for job, result in perform(jobs, "describing findings"):
+        panel, content = plan.panels[job.panel], json.loads(result["json"].item())
+        c = panel.comparison
+        if isinstance(job, Picture):
+            names = selection.column(selection.observations, "")[1][content.pop("rows")].tolist()
+            pictures[int(job.hypotheses[0]), c, job.method] = content | {"ids": names, "groups": panel.groups}
+            continue
+        for h, (difference, columns, strengths) in zip(job.hypotheses.tolist(), content, strict=True):
+            names = selection.feature_names(np.array(columns, int), fixed)
+            drivers[h, c] = {"drivers": names, "strengths": strengths}
+            table["difference"][h, c, found[h, c]] = difference
+            table["drivers"][h, c, found[h, c]] = ", ".join(names[:5])
+    for place, picture in pictures.items():
+        table["detail"][place] = json.dumps(picture | drivers[place[:2]])
+
+
+def _strongest(table: Table, found: np.ndarray) -> list[tuple[int, int, int]]:
+    """The top findings, each under its most significant method; ties in p go to the larger effect."""
+    order = np.lexsort((-np.nan_to_num(table["effect_size"][found]), table["pvalue"][found]))
+    chosen: dict[tuple[int, int], int] = {}
+    for h, c, m in np.argwhere(found)[order].tolist():
+        chosen.setdefault((h, c), m)
+        if len(chosen) == PICTURED:
+            break
+    return [(h, c, m) for (h, c), m in chosen.items()]

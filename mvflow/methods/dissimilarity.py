@@ -103,7 +103,9 @@ def _order(x: Floats, kind: Kind) -> Ints:
         return _order_along(_principal_axis(centred), centred, lambda: ())
     z = np.clip(standardise(x), -1e70, 1e70)
     if kind == "projection_pursuit":
-        return _order_along(pursue(np.ascontiguousarray(z.T)), z, lambda: tuple(z.T))
+        # The search can be chaotic. On a grid, a change of units does not send it elsewhere by rounding.
+        gridded = np.rint(z.T * 2.0**24, order="C") / 2.0**24
+        return _order_along(pursue(gridded), z, lambda: tuple(z.T))
     return _neighbour_order(z, angular=kind == "t2")
 
 

@@ -1,10 +1,14 @@
-"""Cramér-von Mises tests on spatial ranks (Curry, 2018), and their extension to several groups."""
+"""Cramér-von Mises tests on spatial ranks (Curry, 2014), with affine-invariant and k-sample extensions."""
 
 import numpy as np
 
-from mvflow.arrays import Floats
+from mvflow.arrays import Floats, Ints
 from mvflow.inference.forms import Quadratic
-from mvflow.methods.base import GROUPS, Cost, Method, Sample
+from mvflow.methods.base import GROUPS, MORE_ROWS, TWO, Cost, Method, Sample
+from mvflow.methods.scores import AFFINE, SIMILARITY, join_notes, pair_pass, whiten, whitening_cost
+from mvflow.methods.shapes import UNSETTLED, fit_signs
+
+UNEQUAL = "with unequal sizes this statistic misses some differences, however large the groups"
 
 
 def minus_half_distance(squared: Floats) -> Floats:
@@ -13,8 +17,34 @@ def minus_half_distance(squared: Floats) -> Floats:
     return distances
 
 
+def across_groups(sizes: Ints) -> Floats:
+    """Weights that sum a kernel over the pairs of rows from different groups, and divide by n."""
+    return (1.0 - np.eye(len(sizes))) / (2 * sizes.sum())
+
+
 def spatial_rank_cvm(sample: Sample) -> Quadratic:
     return Quadratic(kernel=sample.radial(minus_half_distance, sample.spatial_ranks))
+
+
+def spatial_rank_distance(sample: Sample) -> Quadratic:
+    return Quadratic(
+        kernel=sample.radial(np.sqrt, sample.spatial_ranks),
+        weights=across_groups,
+        note=UNEQUAL if len(set(sample.sizes)) > 1 else "",
+    )
+
+
+def spatial_rank_cvm_affine(sample: Sample) -> Quadratic:
+    white = whiten(sample.x, centre=True)
+    fit = fit_signs(white.z, locate=True)
+    return Quadratic(
+        kernel=sample.radial(minus_half_distance, Sample(fit.z, sample.sizes).spatial_ranks),
+        note=join_notes(white.note, "" if fit.settled else UNSETTLED),
+    )
+
+
+def _seconds(n: int, d: int) -> float:
+    return 5e-5 + 1.7 * pair_pass(n, d)
 
 
 METHODS = (
@@ -22,10 +52,31 @@ METHODS = (
         name="spatial_rank_cvm",
         summary="Distances between spatial ranks: any difference in distribution, however heavy the tails.",
         statistic="T_M1",
-        citation="Curry (2018)",
+        citation="Curry (2014)",
         embed=spatial_rank_cvm,
         designs=GROUPS,
-        invariances=("shift", "scale", "feature_order", "rotation"),
-        cost=Cost(embed=lambda n, d: 1e-4 + n * n * (3e-9 + 2e-10 * d)),
+        invariances=SIMILARITY,
+        cost=Cost(embed=_seconds),
+    ),
+    Method(
+        name="spatial_rank_distance",
+        summary="The mean distance between the spatial ranks of two groups, best of equal size.",
+        statistic="T_M",
+        citation="Curry (2014)",
+        embed=spatial_rank_distance,
+        designs=TWO,
+        invariances=SIMILARITY,
+        cost=Cost(embed=_seconds),
+    ),
+    Method(
+        name="spatial_rank_cvm_affine",
+        summary="spatial_rank_cvm after a robust whitening, so that units and correlations do not matter.",
+        statistic="T_M1 of the standardised data",
+        citation="after Curry (2014)",
+        embed=spatial_rank_cvm_affine,
+        designs=GROUPS,
+        needs=(MORE_ROWS,),
+        invariances=AFFINE,
+        cost=Cost(embed=lambda n, d: _seconds(n, d) + whitening_cost(passes=20).embed(n, d)),
     ),
 )

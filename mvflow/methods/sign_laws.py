@@ -1,0 +1,57 @@
+"""Exact two-sided laws of one column of signs or signed ranks."""
+
+import functools
+import math
+
+import numpy as np
+from scipy import special
+
+from mvflow.arrays import Floats
+
+SIGNED_RANK_ROWS = 1000
+"""The signed-rank law takes time cubic in the number of rows; beyond this, resampling is quicker."""
+
+
+def sign_pvalue(total: int, count: int) -> float:
+    """P(|sum of `count` fair signs| >= |total|)."""
+    return min(1.0, 2 * float(special.bdtr((count - abs(total)) // 2, count, 0.5))) if total else 1.0
+
+
+@functools.lru_cache(maxsize=16)
+def _signed_rank_cdf(n: int) -> Floats:
+    law = np.zeros(n * (n + 1) // 4 + 1)
+    law[0] = 0.5**n
+    for rank in range(1, min(n + 1, len(law))):
+        law[rank:] += law[:-rank]
+    return law.cumsum()
+
+
+def signed_rank_pvalue(total: int, n: int) -> float:
+    """P(|sum of 1..n with fair signs| >= |total|)."""
+    return min(1.0, 2 * float(_signed_rank_cdf(n)[(n * (n + 1) // 2 - abs(total)) // 2]))
+
+
+@functools.lru_cache(maxsize=256)
+def _median_law(below: int, at: int, above: int, drawn: int) -> tuple[Floats, Floats]:
+    """The distance from its mean of each possible sum of `drawn` scores -1, 0 and 1, and its probability."""
+    n = below + at + above
+
+    def log_choose(count: int, chosen: Floats) -> Floats:
+        return math.lgamma(count + 1) - special.gammaln(chosen + 1) - special.gammaln(count - chosen + 1)
+
+    law = np.zeros(2 * drawn + 1)
+    for zeros in range(max(0, drawn - below - above), min(at, drawn) + 1):
+        rest = drawn - zeros
+        ones = np.arange(max(0, rest - below), min(above, rest) + 1)
+        ways = log_choose(above, ones * 1.0) + log_choose(below, rest - ones * 1.0)
+        law[drawn + 2 * ones - rest] += np.exp(
+            ways + log_choose(at, np.array(zeros)) - log_choose(n, np.array(drawn))
+        )
+    return np.abs(np.arange(-drawn, drawn + 1.0) * n - drawn * (above - below)), law / law.sum()
+
+
+def median_pvalue(signs: Floats, first: Floats) -> float:
+    """Mood's median test with scores -1, 0 and 1, given the pooled scores and those of one group."""
+    below, above = int((signs < 0).sum()), int((signs > 0).sum())
+    gaps, law = _median_law(below, len(signs) - below - above, above, len(first))
+    return min(1.0, float(law[gaps >= gaps[len(first) + round(first.sum())]].sum()))

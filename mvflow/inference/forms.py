@@ -7,7 +7,7 @@ is the number that users see, on the scale of the method's paper.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -141,3 +141,5 @@ class Combination(Form):
     """
 
     parts: Mapping[str, Quadratic]
+    offsets: Mapping[str, float] = field(default_factory=dict)
+    """Subtracted from the named parts' deviates, which gives those parts a smaller share of the level."""

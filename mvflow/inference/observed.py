@@ -40,6 +40,9 @@ class Test:
         self.component = ""
         if isinstance(form, Combination):
             self.parts = [_observe(part, design) for part in form.parts.values()]
+            for name, part in zip(form.parts, self.parts, strict=True):
+                if form.offsets.get(name):
+                    part.moments = _lowered(self.moments(part), form.offsets[name])
             deviates = self.deviates()
             score = max(deviates)
             self.component = list(form.parts)[deviates.index(score)]
@@ -89,6 +92,19 @@ class Test:
                 for labels, score in zip(labellings, scores, strict=True)
             ]
         )
+
+
+def _lowered(moments: Moments, offset: float) -> Moments:
+    """The moments under which every score's deviate is exactly `offset` less.
+
+    A deviate is a * cbrt(score - origin) - (6 / skewness - skewness / 6). Only the last term changes.
+    """
+    mean, deviation, skewness = moments
+    constant = 6.0 / skewness - skewness / 6.0 + offset
+    ratio = 12.0 / (constant + (constant * constant + 4.0) ** 0.5) / skewness
+    return Moments(
+        mean + 2.0 * deviation / skewness * (ratio**-3 - 1.0), deviation / ratio**2, skewness * ratio
+    )
 
 
 def _observe(form: Quadratic | General, design: Design) -> Part:

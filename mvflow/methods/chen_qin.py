@@ -24,10 +24,10 @@ def _hollow_gram(x: Floats) -> Floats:
     return gram
 
 
-def _within(e: Floats) -> tuple[float, float]:
+def _within(e: Floats, dense: bool) -> tuple[float, float]:
     """The mean inner product of distinct rows, and the unbiased estimate of tr(Sigma^2)."""
     n = len(e)
-    if _dense(*e.shape):
+    if dense:
         gram = _hollow_gram(e)
         rows, squares = gram.sum(axis=1), float(np.vdot(gram, gram))
         magnitude = squares
@@ -40,15 +40,16 @@ def _within(e: Floats) -> tuple[float, float]:
 
 
 def _direct(groups: list[Floats]) -> float:
-    """The statistic of one or two groups, each centred on its own median so that no shift cancels."""
+    """The statistic of one or two groups, each centred near its own median so that no shift cancels."""
     if min(map(len, groups)) < 4:
         return np.nan
-    centres = [column_medians(group) for group in groups]
+    dense = _dense(sum(map(len, groups)), groups[0].shape[1])
+    centres = [column_medians(group[:: len(group) // 100 + 1]) for group in groups]
     residuals = [group - centre for group, centre in zip(groups, centres, strict=True)]
     means = [e.mean(axis=0) for e in residuals]
     terms, variance = [], 0.0
     for e in residuals:
-        product, trace = _within(e)
+        product, trace = _within(e, dense)
         terms.append(product)
         variance += 2 * trace / (len(e) * (len(e) - 1))
     gap, drift = centres[0], means[0]
@@ -57,7 +58,7 @@ def _direct(groups: list[Floats]) -> float:
         terms.append(-2 * float(means[0] @ means[1]))
         a, b = residuals[0] - means[0], residuals[1] - means[1]
         m, n = len(a), len(b)
-        cross = np.sum((a @ b.T) ** 2) if _dense(m + n, len(gap)) else np.vdot(a.T @ a, b.T @ b)
+        cross = np.sum((a @ b.T) ** 2) if dense else np.vdot(a.T @ a, b.T @ b)
         variance += 4 * max(float(cross), 0.0) / (m * n * (m - 1) * (n - 1))
     terms += [float(gap @ gap), 2 * float(gap @ drift)]
     numerator = sum(terms)
@@ -114,6 +115,12 @@ def chen_qin(sample: Sample) -> General:
     return General(score=with_fallback(fast, careful), asymptotic=normal_tail)
 
 
+def _replicate_seconds(n: int, d: int) -> float:
+    if not _dense(n, d):
+        return 1e-4 + n * (3e-8 + d * (1e-8 + 1e-10 * d))
+    return 5e-8 + n * n * (4e-11 if n <= _TABLE_ROWS else 1.1e-10)
+
+
 METHODS = (
     Method(
         name="chen_qin",
@@ -127,8 +134,8 @@ METHODS = (
         invariances=("shift", "scale", "feature_order", "rotation"),
         cost=Cost(
             embed=lambda n, d: 1e-4 + 1e-8 * n * d + (n * n * (5e-9 + 3e-11 * d) if _dense(n, d) else 0.0),
-            replicate=lambda n, d: 5e-8 + 6e-11 * n * n if _dense(n, d) else n * d * (2e-8 + 1e-10 * d),
-            memory=lambda n, d: 48.0 * n * d + 40.0 * (n if _dense(n, d) else d) ** 2,
+            replicate=_replicate_seconds,
+            memory=lambda n, d: 2e4 + 48.0 * n * d + 48.0 * (n if _dense(n, d) else d) ** 2,
         ),
     ),
 )

@@ -1,7 +1,6 @@
 """Exact or order-free preparations of a sample that keep later arithmetic well conditioned."""
 
 import math
-import zlib
 
 import numpy as np
 
@@ -30,11 +29,6 @@ def lexicographic_order(x: Floats) -> Ints:
     order = x[:, 0].argsort()
     first = x[order, 0]
     return order if (first[1:] > first[:-1]).all() else np.lexsort(x.T[::-1])
-
-
-def data_generator(x: Floats, seed: int) -> np.random.Generator:
-    """Randomness that differs between data sets, even if they are all given one seed."""
-    return np.random.default_rng((seed << 32) | zlib.crc32(np.ascontiguousarray(x + 0.0).data))
 
 
 def ignored_note(count: int) -> str:

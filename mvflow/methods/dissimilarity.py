@@ -124,7 +124,7 @@ def multivariate_ranks(x: Floats, kind: Kind) -> Floats:
     rows = unit_scale(x[canonical])
     changes = rows[1:] != rows[:-1]
     varying, distinct = changes.any(axis=0), changes.any(axis=1)
-    places = np.empty(len(x))
+    places: Floats = np.empty(len(x))
     places[_order(rows if varying.all() else rows.compress(varying, axis=1), kind)] = range(1, len(x) + 1)
     if not distinct.all():
         places = _midranks(places, np.concatenate([[0], np.cumsum(distinct)]))
@@ -190,6 +190,6 @@ METHODS = (
         "pc",
         "Ranks along the first principal component: shifts in the direction of most variance.",
         (),
-        lambda n, d: 1e-4 + n * d * (2e-8 + 1e-10 * min(n, d)),
+        lambda n, d: 1e-4 + 3e-7 * n + n * d * (2e-8 + 1e-10 * min(n, d)),
     ),
 )

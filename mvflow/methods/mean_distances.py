@@ -8,9 +8,10 @@ from scipy import special
 
 from mvflow.arrays import Floats, Ints
 from mvflow.inference.forms import DENSE_ROWS, General, Observed
+from mvflow.kernels.disguise import disguise
 from mvflow.kernels.distances import cross_squared_distances
 from mvflow.methods.base import TWO, Cost, Method, Sample, at_least
-from mvflow.methods.conditioning import data_generator, lexicographic_order
+from mvflow.methods.conditioning import lexicographic_order
 from mvflow.settings import Settings
 
 _TILE = 256
@@ -72,7 +73,7 @@ def biswas_ghosh(sample: Sample, variance: str = "symmetric") -> General:
     def asymptotic(observed: Observed) -> float:
         order = lexicographic_order(x)
         if variance == "printed":
-            order = data_generator(x[order], sample.seed).permutation(order)
+            order = order[disguise(x[order], sample.seed % 2**63, False)[1]]
         groups = [x[order[observed.labels[order] == group]] for group in (0, 1)]
         scaled = scaled_statistic(observed.score, groups, variance == "printed")
         return float(special.chdtrc(1, max(scaled, 0.0)))

@@ -115,7 +115,7 @@ def srivastava_2009(sample: Sample) -> General:
 
 
 def _printed_seconds(n: int, d: int) -> float:
-    return 1e-6 + 1e-9 * n * n
+    return 1e-6 + 2.5e-9 * n * n
 
 
 def _park_seconds(n: int, d: int) -> float:
@@ -140,7 +140,7 @@ METHODS = (
         laws=("asymptotic",),
         invariances=("scale", "feature_order", "rotation"),
         cost=Cost(
-            embed=lambda n, d: 3e-5 + n * n * (2e-9 + 3e-11 * d),
+            embed=lambda n, d: 3e-5 + n * n * (4e-9 + 5e-11 * d),
             replicate=_printed_seconds,
             memory=lambda n, d: 16.0 * n * (n + d),
         ),

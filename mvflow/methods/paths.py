@@ -12,8 +12,8 @@ from scipy import special
 from mvflow.arrays import Floats, Ints
 from mvflow.inference.forms import DENSE_ROWS, Form, General, Gram, Observed, Quadratic
 from mvflow.kernels import paths
+from mvflow.kernels.disguise import disguise
 from mvflow.methods.base import ONE, Cost, Method, Sample
-from mvflow.methods.conditioning import data_generator, unit_scale
 from mvflow.settings import Settings
 
 Distance = Literal["euclidean", "l1", "bounded"]
@@ -51,15 +51,11 @@ def fair_path(x: Floats, distance: Distance, seed: int) -> Path:
     Under symmetry the coins are independent of what the search sees, so the signs are fair whatever the
     ties. Without ties the result does not depend on the seed, up to the mirror image.
     """
-    n = len(x)
-    draws = data_generator(x, seed).random(2 * n + 1)
-    shuffle, coins = draws[:n].argsort(), np.where(draws[n:-1] < 0.5, -1, 1)
-    points = (x if distance == "bounded" else unit_scale(x))[shuffle]
-    points *= coins[:, None]
-    dense = distance == "euclidean" and n <= DENSE_ROWS and x.shape[1] >= 8
+    points, shuffle, coins, uniform = disguise(x, seed % 2**63, distance != "bounded")
+    dense = distance == "euclidean" and len(x) <= DENSE_ROWS and x.shape[1] >= 8
     gram = points @ points.T if dense else np.empty((0, 0))
     order, signs = paths.greedy_path(points, _METRICS[distance], gram)
-    return Path(shuffle[order], signs * coins[order], 1.0 - float(draws[-1]))
+    return Path(shuffle[order], signs * coins[order], uniform)
 
 
 def _binomial_cdf(k: int, n: int) -> float:
@@ -166,9 +162,11 @@ def _declare(embed: Callable[..., Form], summary: str, statistic: str, asymptoti
         invariances=("scale", "feature_order", "rotation"),
         options=PathOptions,
         cost=Cost(
-            embed=lambda n, d: 5e-5 + n * n * (2e-9 + 2e-10 * d),
-            replicate=lambda n, d: 1e-9 * n,
-            memory=lambda n, d: 32.0 * n * d + 160.0 * n,
+            embed=lambda n, d: (
+                3e-5 + 2e-9 * n * d + n * n * (5e-9 + (2e-11 if n <= DENSE_ROWS else 2e-10) * d)
+            ),
+            replicate=lambda n, d: 2e-9 * n,
+            memory=lambda n, d: 32.0 * n * d + 160.0 * n + 8.0 * n * n * (n <= DENSE_ROWS),
         ),
     )
 

@@ -1,0 +1,1 @@
+"""Power and level studies, on subsets of a dataset or on synthetic data."""

@@ -1,0 +1,175 @@
+"""The cells of a study. Each can draw one trial's data, and describes itself for the table."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mvflow.arrays import Floats, Ints
+from mvflow.data import missing
+from mvflow.data.source import Source
+from mvflow.engine.plan import Panel, Plan
+from mvflow.errors import MvflowError, Unsuitable
+from mvflow.inference.design import Design
+from mvflow.studies.notation import group_sizes
+from mvflow.studies.scenarios import Scenario
+
+
+@dataclass(frozen=True)
+class Simulated:
+    scenario: Scenario
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return self.scenario.sizes
+
+    @property
+    def features(self) -> int:
+        return self.scenario.features
+
+    @cached_property
+    def description(self) -> dict[str, Any]:
+        scenario = self.scenario
+        return {
+            "measure": "level" if scenario.is_null else "power",
+            "sizes": "+".join(map(str, self.sizes)),
+            "features": self.features,
+            "distribution": scenario.distribution,
+            "scatter": scenario.scatter,
+            "direction": scenario.direction,
+            "shift": float(scenario.shift),
+            "spread": float(scenario.spread),
+        }
+
+    def draw(self, rng: np.random.Generator) -> tuple[Floats, Design]:
+        """Rows come in random order, so that no method can read the groups off their positions."""
+        x = self.scenario.pooled(rng)
+        order = rng.permutation(len(x))
+        return x[order], Design.build(self.scenario.labels[order])
+
+    def portable(self) -> Self:
+        return self
+
+
+@dataclass(frozen=True)
+class Population:
+    """The hypotheses of an analysis, each with the observations that subsets are drawn from."""
+
+    hypotheses: list[tuple[Panel, Ints]]
+    policy: str
+    source: Source | None
+
+    @classmethod
+    def of(cls, plan: Plan, source: Source | None) -> Self:
+        groups = len(plan.group_sizes)
+        hypotheses = [
+            (replace(panel, hypotheses=panel.hypotheses[:0]), plan.hypotheses[h].columns)
+            for panel in plan.panels
+            if panel.design is not None and panel.design.groups == groups
+            for h in panel.hypotheses.tolist()
+            if not plan.hypotheses[h].obstacle
+        ]
+        if not hypotheses:
+            raise MvflowError(
+                "no hypothesis is within the limits on set sizes and has observations of every group. "
+                "Loosen those limits, or narrow the groups with `where`."
+            )
+        return cls(hypotheses, plan.analysis.missing or "refuse", source)
+
+    @cached_property
+    def columns(self) -> Ints:
+        return np.unique(np.concatenate([columns for _, columns in self.hypotheses]))
+
+    @cached_property
+    def features(self) -> int:
+        """Of the middle hypothesis."""
+        return int(np.median([len(columns) for _, columns in self.hypotheses]))
+
+    @cached_property
+    def available(self) -> tuple[int, ...]:
+        """Observations, or blocks, that each group has in every hypothesis."""
+        counts = [panel.design.unit_sizes.sum(axis=0) for panel, _ in self.hypotheses if panel.design]
+        return tuple(np.min(counts, axis=0).tolist())
+
+    def sizes(self, text: str) -> tuple[int, ...]:
+        """The size of each group's subset, if the data allow it."""
+        sizes, groups = group_sizes(text), self.hypotheses[0][0].groups
+        if len(sizes) not in (1, len(groups)):
+            raise MvflowError(
+                f"sizes: '{text}' has {len(sizes)} numbers. Give one for all groups, or one for each of "
+                f"the {len(groups)}."
+            )
+        sizes *= len(groups) // len(sizes)
+        for group, wanted, most in zip(groups, sizes, self.available, strict=True):
+            if wanted > most:
+                holder = f"the group '{group}' has" if len(groups) > 1 else "the data have"
+                raise MvflowError(
+                    f"sizes: a subset of {wanted:,} cannot be drawn, since {holder} only {most:,}. "
+                    "Choose smaller sizes, or `simulate` larger samples."
+                )
+        return sizes
+
+
+@dataclass(frozen=True)
+class Subsets:
+    """Subsets drawn without replacement. For the level, their labels are shuffled or their signs flipped."""
+
+    population: Population
+    sizes: tuple[int, ...]
+    level: bool
+
+    @property
+    def features(self) -> int:
+        return self.population.features
+
+    @cached_property
+    def description(self) -> dict[str, Any]:
+        measure = "level" if self.level else "power"
+        return {"measure": measure, "sizes": "+".join(map(str, self.sizes)), "features": self.features}
+
+    def draw(self, rng: np.random.Generator) -> tuple[Floats, Design]:
+        population = self.population
+        panel, columns = population.hypotheses[rng.integers(len(population.hypotheses))]
+        whole = panel.design
+        assert whole is not None
+        assert population.source is not None
+        chosen = [
+            rng.choice(np.unique(whole.units[whole.labels == group]), size, replace=False)
+            for group, size in enumerate(self.sizes)
+        ]
+        rows = rng.permutation(np.flatnonzero(np.isin(whole.units, np.concatenate(chosen))))
+        x = panel.rows.take(rows).read(population.source, columns)
+        if population.policy in ("drop_features", "impute"):
+            x = missing.mend_features(x, population.policy)[0]
+            if not x.size:
+                raise Unsuitable("every feature has missing values; choose another policy for `missing`")
+        design = _part(whole, rows, whole.labels[rows])
+        if self.level:
+            relabelled = design.drawn(int(rng.integers(2**63)), 0, 1)[0]
+            if design.groups == 1:
+                return x * (1.0 - 2.0 * relabelled)[:, None], design
+            return x, _part(whole, rows, relabelled)
+        return x, design
+
+    def portable(self) -> Self:
+        population = self.population
+        assert population.source is not None
+        return replace(
+            self, population=replace(population, source=population.source.portable(population.columns))
+        )
+
+
+def _part(whole: Design, rows: Ints, labels: Ints) -> Design:
+    """The design of some rows, with the strata and blocks that they have in the whole."""
+    if whole.unrestricted:
+        return Design.build(labels)
+    units = whole.units[rows]
+    strata = np.searchsorted(whole.unit_sizes.sum(axis=1).cumsum(), units, side="right")
+    try:
+        return Design.build(labels, strata, units)
+    except MvflowError:
+        raise Unsuitable("no stratum of the subset holds two groups; larger subsets are needed") from None
+
+
+Cell = Simulated | Subsets

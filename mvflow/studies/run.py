@@ -1,0 +1,155 @@
+"""Running a study, from its settings to its Dataset."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from mvflow.data import missing
+from mvflow.data.select import Selection
+from mvflow.data.source import InMemory, Source
+from mvflow.engine.plan import Plan, make_plan, procedures_of
+from mvflow.engine.procedure import Procedure
+from mvflow.engine.runner import Runner
+from mvflow.errors import MvflowError
+from mvflow.methods.registry import refusal
+from mvflow.studies.advice import advise
+from mvflow.studies.cells import Cell, Population, Simulated, Subsets
+from mvflow.studies.rates import tabulate
+from mvflow.studies.scenarios import expand
+from mvflow.studies.settings import Study
+from mvflow.studies.trials import Trials, trial_seconds
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TASK_SECONDS = 1.0
+
+
+def check_study(study: Study, selection: Selection | None, seed: int) -> float:
+    """Raise for every fault that settings and labels reveal, and return the rough seconds on one core."""
+    cells, _ = _cells(study, selection, seed, None)
+    return sum(task.seconds for tasks in _tasks(study, cells, seed) for task in tasks)
+
+
+def run_study(
+    study: Study,
+    seed: int = 0,
+    runner: Runner | None = None,
+    array: xr.DataArray | None = None,
+    source: Source | None = None,
+) -> xr.Dataset:
+    """Rejection rates over (cell, method). A dataset's values come from `source`, or else from `array`."""
+    if array is not None and source is None:
+        source = InMemory(array.to_numpy().reshape(len(array), -1))
+    cells, plan = _cells(study, None if array is None else Selection.of(array), seed, source)
+    by_cell = _tasks(study, cells, seed)
+    finished = dict((runner or Runner()).run([task for tasks in by_cell for task in tasks], "trials"))
+    in_order = (finished[i] for i in range(len(finished)))
+    results = tabulate(study, cells, [[next(in_order) for _ in tasks] for tasks in by_cell])
+    results.attrs |= {
+        "design": "study",
+        "data": "synthetic" if plan is None else "subsets",
+        "alpha": study.alpha,
+        "seed": seed,
+        "trials": study.n_trials,
+        "notes": [],
+        "warnings": [],
+    }
+    if plan is not None and isinstance(cells[0], Subsets):
+        _describe_data(results, plan, cells[0].population, [cell.sizes for cell in cells])
+    results.attrs["answer"] = advise(results)
+    return results
+
+
+def study_table(results: xr.Dataset) -> "pd.DataFrame":
+    """One row per cell and method."""
+    table = results.to_dataframe(["cell", "method"]).reset_index()
+    return table[[*results.attrs["cell_columns"], "method", *results.attrs["columns"]]]
+
+
+def _cells(
+    study: Study, selection: Selection | None, seed: int, source: Source | None
+) -> tuple[list[Cell], Plan | None]:
+    if study.simulate:
+        return [Simulated(scenario) for scenario in expand(study.simulate)], None
+    if selection is None:
+        raise MvflowError(f"this study draws subsets of the dataset '{study.dataset}'; pass its array.")
+    plan = make_plan(selection, study.analysis(), seed, source)
+    population = Population.of(plan, source)
+    if source is not None and population.policy == "refuse":
+        _refuse_missing(plan, population, source)
+    sizes = sorted({population.sizes(text) for text in study.sizes}, key=lambda each: (sum(each), each))
+    return [Subsets(population, each, level) for level in (False, True) for each in sizes], plan
+
+
+def _refuse_missing(plan: Plan, population: Population, source: Source) -> None:
+    """Before any trial, so that the refusal does not depend on which subsets are drawn."""
+    selection = plan.selection
+    for rows in {id(panel.rows): panel.rows for panel, _ in population.hypotheses}.values():
+        step = max(1, 2**23 // len(rows.rows))
+        for start in range(0, len(population.columns), step):
+            columns = population.columns[start : start + step]
+            if len(absent := np.argwhere(~np.isfinite(rows.read(source, columns)))):
+                row, column = absent[0]
+                name = selection.column(selection.observations, "")[1][rows.rows[row]]
+                raise missing.refusal(name, selection.feature_names(columns[[column]])[0], len(absent))
+
+
+def _tasks(study: Study, cells: list[Cell], seed: int) -> list[list[Trials]]:
+    procedures = procedures_of(study.analysis(), seed)
+    _refuse_hopeless(study, cells, procedures)
+    by_cell = []
+    for cell in cells:
+        seconds = trial_seconds(cell, procedures)
+        step = math.ceil(_TASK_SECONDS / seconds)
+        spans = [(start, min(start + step, study.n_trials)) for start in range(0, study.n_trials, step)]
+        by_cell.append(
+            [Trials(cell, procedures, study.alpha, seed, a, b, (b - a) * seconds) for a, b in spans]
+        )
+    return by_cell
+
+
+def _refuse_hopeless(study: Study, cells: list[Cell], procedures: list[Procedure]) -> None:
+    resampled = study.null in ("permutation", "sign_flip", "bootstrap") or (
+        study.null == "auto" and any("exact" not in procedure.method.laws for procedure in procedures)
+    )
+    if resampled and 1 / (1 + study.n_resamples) > study.alpha:
+        raise MvflowError(
+            f"n_resamples: with {study.n_resamples:,} replicates no p-value reaches alpha = {study.alpha:g}. "
+            f"Use at least {math.ceil(10 / study.alpha) - 1:,}."
+        )
+    if study.blocks or study.sets or study.over:  # then the shape of the data varies from trial to trial
+        return
+    if all(p.method.obstacle(cell.sizes, cell.features) for p in procedures for cell in cells):
+        method, sizes, d = procedures[0].method, cells[-1].sizes, cells[-1].features
+        raise MvflowError("methods: " + refusal(method, str(method.obstacle(sizes, d)), sizes, d))
+
+
+def _describe_data(
+    results: xr.Dataset, plan: Plan, population: Population, sizes: list[tuple[int, ...]]
+) -> None:
+    analysis, hypotheses = plan.analysis, len(population.hypotheses)
+    unit = "blocks" if analysis.blocks else "pairs" if analysis.paired else "observations"
+    notes = [f"{note}." for note in plan.dropped] + plan.notes
+    if hypotheses > 1:
+        notes.append(
+            f"Each trial tests one of {hypotheses:,} hypotheses at random, so rates are averages over them, "
+            "before any correction for multiple testing."
+        )
+    if population.policy in ("drop_features", "impute"):
+        notes.append(f"Missing values are treated within each subset, by the policy `{population.policy}`.")
+    large = [each for each in dict.fromkeys(sizes) if (2 * np.array(each) > population.available).any()]
+    named = ", ".join("+".join(map(str, each)) for each in large)
+    warnings = [
+        f"Subsets of {named} take more than half of the {unit} at hand. "
+        "They overlap so much that their power describes this dataset more than a new one."
+    ] * bool(large)
+    results.attrs |= {
+        "unit": unit,
+        "groups": list(plan.group_sizes),
+        "available": list(population.available),
+        "notes": notes,
+        "warnings": warnings,
+    }

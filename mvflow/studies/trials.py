@@ -1,0 +1,108 @@
+"""Trials of one cell, as a task: draw data, apply every method, and note which reject."""
+
+import hashlib
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mvflow.engine.procedure import Procedure
+from mvflow.engine.runner import Arrays
+from mvflow.errors import Unsuitable
+from mvflow.inference.counting import count
+from mvflow.inference.design import Design
+from mvflow.inference.nulls import Replicates, resampling_null
+from mvflow.methods.base import Sample
+from mvflow.studies.cells import Cell
+
+
+@dataclass(frozen=True)
+class Trials:
+    cell: Cell
+    procedures: Sequence[Procedure]
+    alpha: float
+    seed: int
+    start: int
+    stop: int
+    seconds: float
+
+    @cached_property
+    def _identity(self) -> int:
+        """Of the cell alone, so that its data do not depend on what else the study holds."""
+        text = json.dumps(self.cell.description, sort_keys=True)
+        return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "little")
+
+    @property
+    def key(self) -> str:
+        tests = [(p.name, dict(p.options), p.null, p.n_resamples) for p in self.procedures]
+        return f"trials {self._identity} {self.seed} {self.start} {self.stop} {self.alpha} {tests}"
+
+    def portable(self) -> "Trials":
+        return replace(self, cell=self.cell.portable())
+
+    def __call__(self) -> Arrays:
+        """By method: rejections, trials left untested, the first reason why, and the nulls used."""
+        rejections, untested = np.zeros((2, len(self.procedures)), np.int64)
+        notes = [""] * len(self.procedures)
+        nulls: list[set[str]] = [set() for _ in self.procedures]
+        for trial in range(self.start, self.stop):
+            rng = np.random.default_rng([self.seed, self._identity, trial])
+            seed = int(rng.integers(2**62))
+            try:
+                x, design = self.cell.draw(rng)
+            except Unsuitable as error:
+                untested += 1
+                notes = [note or str(error) for note in notes]
+                continue
+            sample = Sample(np.ascontiguousarray(x), design.group_sizes, seed)
+            for m, procedure in enumerate(self.procedures):
+                try:
+                    rejected, null = decide(replace(procedure, seed=seed), sample, design, self.alpha)
+                except Unsuitable as error:
+                    untested[m] += 1
+                    notes[m] = notes[m] or str(error)
+                else:
+                    rejections[m] += rejected
+                    nulls[m].add(null)
+        return {
+            "rejections": rejections,
+            "untested": untested,
+            "note": np.array(notes),
+            "null": np.array([" ".join(sorted(used)) for used in nulls]),
+        }
+
+
+def decide(procedure: Procedure, sample: Sample, design: Design, alpha: float) -> tuple[bool, str]:
+    """Whether the p-value is at most alpha, and its null. Replicates stop once they cannot change that."""
+    outcome = procedure.apply(sample, design)
+    if outcome.status != "ok":
+        raise Unsuitable(outcome.note)
+    if outcome.law is not None:
+        return outcome.law[1] <= alpha, outcome.law[0]
+    assert outcome.test is not None
+    null, total = resampling_null(procedure.null, design, procedure.n_resamples)
+    observed = int(null != "enumerated")
+    exceedances, start, stop = 0, 0, max(64, math.ceil(4 * alpha * total))
+    while start < total and (observed + exceedances) / (observed + total) <= alpha:
+        replicates = Replicates(design, null, procedure.seed, start, min(stop, total), 1e8)
+        exceedances += int(count([outcome.test], replicates, screened=False).counts[0])
+        start, stop = stop, 5 * stop
+    return (observed + exceedances) / (observed + total) <= alpha, null
+
+
+def trial_seconds(cell: Cell, procedures: Sequence[Procedure]) -> float:
+    """A rough cost of one trial."""
+    n, d = sum(cell.sizes), cell.features
+    seconds = 2e-4 + 3e-8 * n * d
+    for procedure in procedures:
+        method = procedure.method
+        if method.obstacle(cell.sizes, d) is None:
+            by_law = procedure.null == "asymptotic" or (
+                procedure.null in ("auto", "exact") and "exact" in method.laws
+            )
+            replicates = 0 if by_law else procedure.n_resamples
+            seconds += 2e-4 + method.cost.embed(n, d) + replicates * (method.cost.replicate(n, d) + 1e-8 * n)
+    return seconds

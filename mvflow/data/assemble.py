@@ -2,7 +2,7 @@
 
 import datetime
 import os
-from collections import Counter
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,12 +10,9 @@ import numpy as np
 import xarray as xr
 
 from mvflow.data import checks, lazy
-from mvflow.data.data_store import DataStore
-from mvflow.data.fingerprint import is_zarr
 from mvflow.data.labelled import is_dated, with_notes
-from mvflow.data.manifest import is_own_store
 from mvflow.data.merge import Merge
-from mvflow.data.readers.formats import read_file, read_own_store
+from mvflow.data.readers.formats import read_file
 from mvflow.data.samples import Classes, Sheet, read_samples
 from mvflow.data.spec import DatasetSpec
 from mvflow.data.transform import transformed
@@ -32,13 +29,6 @@ def short_names(files: list[str]) -> list[str]:
     return [os.path.relpath(name, folder) for name in files]
 
 
-def read_one(path: str, spec: DatasetSpec, samples: Sheet | Classes | None) -> xr.DataArray:
-    """The array of one file or store, before transforms and labels."""
-    if is_zarr(path) and is_own_store(path):
-        return read_own_store(DataStore(path), spec)
-    return read_file(path, spec, samples)
-
-
 def read_parts(
     files: dict[str, str], spec: DatasetSpec, samples: Sheet | Classes | None, scratch: Path | None
 ) -> dict[str, xr.DataArray]:
@@ -49,7 +39,7 @@ def read_parts(
         if spec.start is not None and number:
             start = datetime.datetime.fromisoformat(spec.start) + datetime.timedelta(days=number)
             own = spec.model_copy(update={"start": start.isoformat()})
-        part = read_one(path, own, samples)
+        part = read_file(path, own, samples)
         if spec.start is not None and len(files) > 1 and is_dated(part) and part.shape[0] > 1:
             raise MvflowError(
                 f"{path} holds {part.shape[0]} days, but with `start` each file of a pattern must hold one. "
@@ -71,18 +61,23 @@ def _spilled(part: xr.DataArray, path: Path) -> xr.DataArray:
 
 
 def file_notes(by_file: dict[str, list[str]]) -> list[str]:
-    """The notes of all files, each once, saying which files it concerns unless it concerns them all."""
-    counts = Counter(note for notes in by_file.values() for note in notes)
-    where: dict[str, list[str]] = {note: [] for note in counts}
+    """The notes of all files. Those that differ only in figures and names are given once, with their files."""
+    if len(by_file) == 1:
+        return next(iter(by_file.values()))
+    kinds: dict[str, dict[str, str]] = {}
     for name, notes in by_file.items():
         for note in notes:
-            where[note].append(name)
-    if len(by_file) == 1:
-        return list(counts)
-    return [
-        f"{'In each file' if len(names) == len(by_file) else listing(names, 3)}: {note}"
-        for note, names in where.items()
-    ]
+            kind = re.sub(r"\d[\d,.:-]*", "", note.replace(Path(name).name, "").partition(": ")[0])
+            kinds.setdefault(kind, {})[name] = note
+    summary = []
+    for said in kinds.values():
+        (first, note), *others = said.items()
+        if len(said) == len(by_file) and len(set(said.values())) == 1:
+            summary.append(note)
+        else:
+            alike = f" Likewise in {listing((name for name, _ in others), 3)}." if others else ""
+            summary.append(f"{first}: {note}{alike}")
+    return summary
 
 
 @dataclass
@@ -94,10 +89,14 @@ class Assembly:
     by_file: dict[str, list[str]]
     merge: Merge | None
 
-    def notes(self, seen: checks.Survey) -> dict[str, list[str]]:
-        """`reading_notes` on what was dropped, merged or converted; `notes` adds what the checks found."""
+    def reading_notes(self) -> list[str]:
+        """What was dropped, merged or converted."""
         merged = [] if self.merge is None else self.merge.notes()
-        reading = [*file_notes(self.by_file), *merged, *self.array.attrs["notes"]]
+        return [*file_notes(self.by_file), *merged, *self.array.attrs["notes"]]
+
+    def notes(self, seen: checks.Survey) -> dict[str, list[str]]:
+        """The attributes `reading_notes`, and `notes`, which adds what the checks found."""
+        reading = self.reading_notes()
         return {"reading_notes": reading, "notes": [*reading, *checks.findings(self.array, self.spec, seen)]}
 
 

@@ -82,10 +82,10 @@ def _without_repeats(
         )
     if clock_change.any():
         dates = listing(dict.fromkeys(moment(time)[:10] for time in np.unique(times[clock_change])))
-        how = "mean" if spec.repeats == "refuse" else spec.repeats
+        policy = "mean" if spec.repeats == "refuse" else spec.repeats
         notes.append(
             f"The clocks went back on {dates}: {clock_change.sum():,} pair(s) of rows in the repeated hour "
-            f"were merged ({how})."
+            f"were merged ({policy})."
         )
     if (again := again & ~clock_change).any():
         how = (

@@ -12,11 +12,12 @@ import numpy as np
 import xarray as xr
 
 from mvflow.data import checks, limits
-from mvflow.data.assemble import Assembly, assemble, assemble_files, read_one, read_parts, short_names
+from mvflow.data.assemble import Assembly, assemble, assemble_files, read_parts, short_names
 from mvflow.data.data_store import KIND, DataStore, write_data
 from mvflow.data.fingerprint import data_files, file_fingerprint, fingerprint, in_place, settings_fingerprint
 from mvflow.data.labelled import is_dated, with_notes
 from mvflow.data.manifest import FORMAT_VERSION, DamagedStore, is_own_store, stored_attrs
+from mvflow.data.readers.formats import read_file
 from mvflow.data.samples import read_samples
 from mvflow.data.spec import DatasetSpec
 from mvflow.data.store import writable
@@ -64,11 +65,11 @@ def ingest(spec: DatasetSpec, store: Path) -> str:
 
 
 def open_dataset(spec: DatasetSpec, location: str | Path) -> xr.DataArray:
-    """The dataset at the location that `ingest` gave. Indexing it reads, and checks, only the chunks needed."""
+    """The dataset at the location that `ingest` gave. Indexing reads and checks only the chunks needed."""
     if not in_place(spec):
         return DataStore(location).array
     own = is_own_store(location)
-    array = DataStore(location).array if own else read_one(str(location), spec, None)
+    array = DataStore(location).array if own else read_file(str(location), spec, None)
     if (samples := read_samples(spec)) is not None:
         array = samples.join(array)
     return with_notes(array, checks.label_findings(array))
@@ -92,15 +93,19 @@ def peek(spec: DatasetSpec, store: Path) -> xr.Dataset:
     if in_place(spec):
         array = open_dataset(spec, spec.path)
     else:
-        try:
-            array = DataStore(store).array if _is_current(store, fingerprint(spec)) else None
-        except DamagedStore:
-            array = None
-        if array is None:
-            spec = spec if spec.duplicates == "keep" else spec.model_copy(update={"duplicates": "keep"})
-            array = _plan(spec, data_files(spec), Path(store), None, verify=False)[0].array
+        array = _stored_or_planned(spec, Path(store))
     sizes = {str(dim): size for dim, size in array.sizes.items()}
     return xr.Dataset(coords=array.coords, attrs={"dims": list(sizes), "sizes": sizes})
+
+
+def _stored_or_planned(spec: DatasetSpec, store: Path) -> xr.DataArray:
+    unchecked = spec.model_copy(update={"duplicates": "keep"})
+    try:
+        if _is_current(store, fingerprint(spec)):
+            return DataStore(store).array
+        return _plan(unchecked, data_files(spec), store, None, verify=False)[0].array
+    except DamagedStore:  # `ingest` will rebuild it
+        return assemble_files(data_files(spec), unchecked).array
 
 
 def _is_current(store: Path, wanted: str, *, verify: bool = False) -> bool:

@@ -22,7 +22,7 @@ from mvflow.errors import MvflowError, listing
 
 
 class Merge:
-    """Days are joined by date, so that parts may overlap or complete each other. Other observations are stacked.
+    """Days are joined by date, so parts may overlap or complete each other. Other observations are stacked.
 
     `parts` maps a name for messages to each array. `policy` settles readings that differ between parts.
     """
@@ -42,11 +42,12 @@ class Merge:
                     f"{name} has the dimensions {part.dims} and {self._names[0]} has {first.dims}, or only one "
                     "of them has dates, so they cannot be joined. Check that both belong to this dataset."
                 )
-        axes = [self._observations(), *(self._union(axis) for axis in range(1, first.ndim))]
+        others = [self._union(axis) for axis in range(1, first.ndim)]
+        axes = [self._observations(), *others]
         self.places = [[places[i] for _, places in axes] for i in range(len(parts))]
         """For each part and axis, where its entries lie in the whole."""
         n = 1 + max(int(places[0].max()) for places in self.places)
-        self._shape = (n, *(len(index) for index, _ in axes[1:]))
+        self._shape = (n, *(len(index) for index, _ in others))
         self.array = labelled(
             lazy.by_observation(first.dims, self._shape, self._rows),
             [str(dim) for dim in first.dims],

@@ -43,7 +43,7 @@ def combine(keys: np.ndarray, values: np.ndarray, policy: str) -> Combined:
         if policy != "sum":
             result /= np.maximum(np.add.reduceat(present, starts, dtype=np.int64), 1)
     result = np.where(~np.isnan(low) if policy == "sum" else differ, result, low)
-    return Combined(keys[starts], result, counts, differ.any(axis=1))
+    return Combined(keys[starts], result, counts, np.asarray(differ.any(axis=1)))
 
 
 def unique_features(

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mvflow.data.labelled import as_text, identifiers, is_dated, label_name, repeated, with_notes
+from mvflow.data.labelled import WEEKDAYS, as_text, identifiers, is_dated, label_name, repeated, with_notes
 from mvflow.data.spec import DAY_SECONDS, DatasetSpec
 from mvflow.data.table import Table, TableOptions, read_table
-from mvflow.data.text import read_text, suffix
+from mvflow.data.text import first_text, read_text, suffix
 from mvflow.data.times import looks_like_time, parse_times
 from mvflow.errors import MvflowError, listing
 
@@ -36,13 +36,13 @@ def _stem(identifier: str) -> str:
 
 
 def _match(ids: Sequence[str] | np.ndarray, listed: Sequence[str] | np.ndarray) -> np.ndarray:
-    """For each identifier, its row in the sheet or -1. An inexact match must be the only one on both sides."""
+    """Each identifier's row in the sheet, or -1. An inexact match must be the only one on both sides."""
     rows = np.full(len(ids), -1)
     plain: Callable[[str], str]
     for plain in (str, _loose, _stem):
         taken = set(rows.tolist())
         theirs = [(plain(text), row) for row, text in enumerate(listed) if text and row not in taken]
-        ours = [(plain(ids[i]), i) for i in np.flatnonzero(rows < 0)]
+        ours = [(plain(ids[i]), i) for i in np.flatnonzero(rows < 0).tolist()]
         unclear = {*repeated(key for key, _ in ours), *repeated(key for key, _ in theirs)}
         row_of = dict(theirs)
         for key, i in ours:
@@ -157,21 +157,22 @@ def _assign(
 
 @dataclass
 class Classes:
-    """A CLS file. The format has no identifiers: it labels the observations in their order."""
+    """A CLS file, or PEMS-SF's labels. These formats have no identifiers, and label observations in order."""
 
     source: str
     labels: list[str]
     notes: list[str]
+    name: str = "class"
 
     def join(self, array: xr.DataArray) -> xr.DataArray:
-        """The array with the label `class`."""
+        """The array with these labels."""
         if len(self.labels) != array.shape[0]:
             raise MvflowError(
                 f"{self.source} has {len(self.labels):,} labels for {array.shape[0]:,} observations. "
-                "Use the CLS file that was made for this matrix."
+                "Use the file that was made for this matrix."
             )
-        note = f"{Path(self.source).name} has no identifiers, so `class` was assigned in the matrix's order."
-        return _assign(array, {"class": as_text(self.labels)}, self.source, [*self.notes, note])
+        note = f"{Path(self.source).name} has no identifiers, so `{self.name}` was assigned in the matrix's order."
+        return _assign(array, {self.name: as_text(self.labels)}, self.source, [*self.notes, note])
 
 
 def read_cls(path: str, encoding: str | None = None) -> Classes:
@@ -205,6 +206,20 @@ def read_cls(path: str, encoding: str | None = None) -> Classes:
     return Classes(path, [meaning[label] for label in labels], notes)
 
 
+def bracketed_integers(text: str, source: str) -> list[int]:
+    """A list as PEMS-SF writes it: `[6 7 3]`."""
+    if not re.fullmatch(r"\[\s*+([0-9]{1,18}+\s*+)++\]", text.strip()):
+        raise MvflowError(f"{source} is not one list of whole numbers, such as [6 7 3]. Download it again.")
+    return [int(number) for number in text.strip()[1:-1].split()]
+
+
+def sunday_first(labels: list[int], source: str) -> list[str]:
+    """The weekdays of PEMS-SF's labels, in which 1 is Sunday."""
+    if not all(1 <= label <= 7 for label in labels):
+        raise MvflowError(f"{source} has labels outside 1 to 7, which are not weekdays. Use a sample sheet.")
+    return [WEEKDAYS[(label - 2) % 7] for label in labels]
+
+
 def read_samples(spec: DatasetSpec) -> Sheet | Classes | None:
     """The dataset's labels, if it has a file of them."""
     if spec.samples is None:
@@ -212,6 +227,10 @@ def read_samples(spec: DatasetSpec) -> Sheet | Classes | None:
     if suffix(spec.samples) == ".cls":
         return read_cls(spec.samples, spec.encoding)
     notes: list[str] = []
+    if suffix(spec.samples) in ("", ".txt") and re.match(r"\[\d", first_text(spec.samples)):
+        labels = bracketed_integers(read_text(spec.samples, spec.encoding, notes), spec.samples)
+        notes.append("The labels are in PEMS-SF's form, and 1 was read as Sunday.")
+        return Classes(spec.samples, sunday_first(labels, spec.samples), notes, "weekday")
     table = read_table(spec.samples, TableOptions(spec.encoding, header=True, ragged=True), notes)
     if len(table.names) < 2:
         raise MvflowError(

@@ -9,7 +9,7 @@ import zoneinfo
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from mvflow.errors import MvflowError, nearest
 from mvflow.settings import Settings
@@ -49,18 +49,18 @@ class DatasetSpec(Settings):
     observations: Literal["rows", "columns"] | None = None
     """Which way round a matrix is, when no sample sheet or label column tells."""
 
-    labels: list[str] = []
+    labels: list[str] = Field(default=[])
     """Columns of numbers that describe the observations and are not measurements, such as a group coded
     0 and 1. Columns of text are labels without being listed."""
 
-    ignore: list[str] = []
+    ignore: list[str] = Field(default=[])
     """Columns to leave out. `*` stands for any text."""
 
-    time: list[str] = []
+    time: list[str] = Field(default=[])
     """The column of timestamps (or a date column and a time column, or an array's time dimension).
     Readings are folded into (day, sensor, time_of_day)."""
 
-    sensor: list[str] = []
+    sensor: list[str] = Field(default=[])
     """The column or columns that name the sensor, when a row holds one reading or one day of one sensor."""
 
     value: str | None = None
@@ -68,7 +68,7 @@ class DatasetSpec(Settings):
     Zarr, NetCDF, MATLAB or NumPy file, the layer of an `.h5ad` file (or `raw`), or `flow`, `occupancy` or
     `speed` in PeMS clearinghouse files."""
 
-    dims: list[str] = []
+    dims: list[str] = Field(default=[])
     """Names for the dimensions of an array that has none, in the file's order: `[sensor, day, time_of_day]`.
     `day` or `sample` marks the observations, and `sensor` or `feature` the features."""
 
@@ -100,7 +100,7 @@ class DatasetSpec(Settings):
     sheet: str | None = None
     """The worksheet of an Excel workbook. By default, the first."""
 
-    missing_value: list[str] = []
+    missing_value: list[str] = Field(default=[])
     """Further values that mean "not measured", such as 0 or -999. Empty cells, NA and NaN always do."""
 
     missing: Literal["refuse", "drop_features", "drop_observations", "impute"] = "refuse"
@@ -113,7 +113,7 @@ class DatasetSpec(Settings):
     """What to do with an observation whose values all equal those of an earlier one. It is reported
     either way."""
 
-    transform: list[Literal["cpm", "log2", "log2p1"]] = []
+    transform: list[Literal["cpm", "log2", "log2p1"]] = Field(default=[])
     """Applied in order: `cpm` scales each observation to a total of one million, `log2` takes log2(x), and
     `log2p1` takes log2(x + 1). For read counts, use `[cpm, log2p1]`."""
 

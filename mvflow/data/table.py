@@ -12,7 +12,6 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -81,6 +80,10 @@ class Table:
         codes, distinct = self.factors(column)
         return distinct[codes]
 
+    def head(self, column: int) -> np.ndarray:
+        """The first few cells of one column, as trimmed text."""
+        return as_text(cell.strip() for cell in as_text(self.columns[column][:20].to_pylist()))
+
     def factors(self, column: int) -> tuple[np.ndarray, np.ndarray]:
         """One column as codes, and the trimmed text that each code stands for."""
         cells = self.columns[column]
@@ -126,7 +129,7 @@ class Table:
         cells = numbers.without_gaps(cells, self.options.markers).drop_null()
         return len(cells) > 0 and numbers.nearly_numbers(cells).mean() < 0.5
 
-    def numbers(self, columns: Sequence[int], row_names: Sequence[Any] | None = None) -> np.ndarray:
+    def numbers(self, columns: Sequence[int], row_names: np.ndarray | None = None) -> np.ndarray:
         """Columns as a float64 array of rows by columns, with NaN for gaps."""
         limits.check_shape(self.source, (len(self), len(columns)), in_memory=True)
         values = np.empty((len(columns), len(self)))

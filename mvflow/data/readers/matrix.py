@@ -13,6 +13,7 @@ from mvflow.data.repeats import unique_features
 from mvflow.data.samples import Classes, Sheet, label_text
 from mvflow.data.spec import DatasetSpec
 from mvflow.data.table import FEATURE_HEADER, ID_HEADER, Table, squeezed
+from mvflow.data.times import looks_like_time
 from mvflow.errors import MvflowError, listing
 
 _FEATURECOUNTS = ["geneid", "chr", "start", "end", "strand", "length"]
@@ -42,6 +43,11 @@ def read_matrix(
             "Check that `path` names the measurements and `samples` the labels."
         )
     ids = None if key is None else table.text(key)
+    if stamped := timestamp_column(table, [i for i in (key, *texts) if i is not None]):
+        notes.append(
+            f"'{stamped}' holds times, and neighbouring readings are rarely independent. "
+            "Naming it in `time` makes each day one observation."
+        )
     if _in_rows(table, key, measured, texts, spec, samples, notes):
         if coded := [i for i in measured if _LABEL_HEADER.fullmatch(squeezed(table.names[i]))]:
             measured, texts = [i for i in measured if i not in coded], sorted([*texts, *coded])
@@ -59,6 +65,15 @@ def read_matrix(
             f"{listing(table.names[i] for i in texts)}."
         )
     return features_in_rows(table, ids, measured, spec, notes)
+
+
+def timestamp_column(table: Table, columns: Sequence[int]) -> str | None:
+    """The name of the first of these columns that holds dates with times of day."""
+    for i in columns:
+        cells = [cell for cell in table.head(i) if cell]
+        if cells and all(map(looks_like_time, cells)) and any(":" in cell for cell in cells):
+            return table.names[i]
+    return None
 
 
 def features_in_rows(
@@ -109,11 +124,10 @@ def _identifier_column(
     # A subject measured twice is a label that pairs rows, so a familiar name is not enough.
     for i in columns:
         name = squeezed(table.names[i])
-        if ID_HEADER.fullmatch(name) and (name or i == first):
-            if not repeated(table.text(i)) or not name.startswith(
-                ("subject", "patient", "participant", "case")
-            ):
-                return i
+        if not ID_HEADER.fullmatch(name) or not (name or i == first):
+            continue
+        if not name.startswith(("subject", "patient", "participant", "case")) or not repeated(table.text(i)):
+            return i
     cells = table.text(first)
     if isinstance(samples, Sheet) and samples.overlap(table.names) > 1 and table.holds_text(first):
         return first

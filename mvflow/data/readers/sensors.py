@@ -18,6 +18,8 @@ from mvflow.data.table import Table, squeezed
 from mvflow.data.times import Stamps, clock_time, localised, moment, parse_times, regular_times
 from mvflow.errors import MvflowError, listing
 
+_QUALITY = ("lanepoints", "observed")
+
 
 def read_sensors(table: Table, spec: DatasetSpec, notes: list[str]) -> xr.DataArray:
     """A table as (day, sensor, time_of_day)."""
@@ -37,6 +39,12 @@ def read_sensors(table: Table, spec: DatasetSpec, notes: list[str]) -> xr.DataAr
             f"{len(counters)} column(s) of numbers have no name, or number the rows, and were left out."
         )
         measured = [i for i in measured if i not in counters]
+    if spec.value is None and (quality := [i for i in measured if squeezed(table.names[i]) in _QUALITY]):
+        found = listing(table.names[i] for i in quality)
+        notes.append(
+            f"{len(quality)} column(s) describe PeMS's coverage, not traffic, and were left out: {found}."
+        )
+        measured = [i for i in measured if i not in quality]
     if not measured:
         raise MvflowError(
             f"{table.source} has no column of readings; its columns are {listing(table.names)}."
@@ -174,7 +182,7 @@ def numbered_run(names: list[str]) -> list[int]:
     for i, name in enumerate(names):
         if match := re.fullmatch(r"(\D*)([0-9]{1,5})(\D*)", name.casefold()):
             runs.setdefault(f"{match[1]}#{match[3]}", []).append((int(match[2]), i))
-    run = sorted(max(runs.values(), key=len, default=[]))
+    run = sorted(max(runs.values(), key=lambda found: len(found), default=[]))
     counts = [number for number, _ in run]
     in_order = len(run) > 1 and counts[0] <= 1 and counts == list(range(counts[0], counts[0] + len(run)))
     return [i for _, i in run] if in_order else []

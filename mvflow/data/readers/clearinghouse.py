@@ -1,0 +1,74 @@
+"""Five-minute station files from the PeMS clearinghouse: no header, and one row for each station and time."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import xarray as xr
+
+from mvflow.data.readers.sensors import read_sensors
+from mvflow.data.spec import DatasetSpec
+from mvflow.data.table import Table, TableOptions, parse_table
+from mvflow.data.text import read_utf8
+from mvflow.errors import MvflowError, nearest
+
+FIRST_ROW = re.compile(r"\d\d?/\d\d?/\d{4} \d\d?:\d\d(:\d\d)?([,;\t])\d+\2\d+\2\d*\2[NSEW]?\2[A-Z]{2}\2")
+_QUANTITIES = {"flow": 9, "occupancy": 10, "speed": 11}
+_OBSERVED = 8
+
+
+def read_clearinghouse(path: str, spec: DatasetSpec) -> xr.DataArray:
+    """One quantity of every station, as (day, sensor, time_of_day)."""
+    quantity = (spec.value or "flow").casefold()
+    if quantity not in _QUANTITIES:
+        raise MvflowError(f"`value`: {path} has no '{spec.value}'. {nearest(spec.value, _QUANTITIES)}")
+    notes = [] if spec.value else ["The total flow was read. `value` may also be occupancy or speed."]
+    table = _columns(path, [0, 1, _OBSERVED, _QUANTITIES[quantity]], spec, notes)
+    table.names = ["timestamp", "station", "% observed", quantity]
+    observed, values = (
+        Table(path, table.names, table.columns, TableOptions(decimal=spec.decimal)).numbers([2]),
+        table.numbers([3]),
+    )
+    imputed = (observed == 0) & ~np.isnan(values)
+    if "imputed" in spec.missing_value:
+        table.columns[3] = pa.chunked_array([np.where(imputed, np.nan, values).ravel()])
+    elif imputed.any():
+        notes.append(
+            f"{imputed.sum():,} of {len(table):,} readings were not observed but imputed by PeMS, and were "
+            "kept. `missing_value: imputed` makes them gaps."
+        )
+    layout = {
+        "time": ["timestamp"],
+        "sensor": ["station"],
+        "value": quantity,
+        "dates": spec.dates or "month_first",
+    }
+    return read_sensors(table, spec.model_copy(update=layout), notes)
+
+
+def _columns(path: str, wanted: list[int], spec: DatasetSpec, notes: list[str]) -> Table:
+    content = read_utf8(path, spec.encoding, notes)
+    options = TableOptions(decimal=spec.decimal, header=False, markers=spec.missing_value)
+    names = [f"f{i}" for i in wanted]
+    try:  # a district's day has a million rows, and most of its fifty columns are not needed
+        parsed = pyarrow.csv.read_csv(
+            pa.py_buffer(content),
+            pyarrow.csv.ReadOptions(autogenerate_column_names=True, use_threads=False, block_size=2**24),
+            convert_options=pyarrow.csv.ConvertOptions(
+                include_columns=names, column_types=dict.fromkeys(names, pa.string())
+            ),
+        )
+        return Table(path, names, parsed.columns, options)
+    except (pa.ArrowInvalid, pa.ArrowKeyError):
+        pass
+    # Stations differ in their number of lanes, and some copies do not pad the shorter rows.
+    delimiter = b";" if b";" in content[:40] else b"\t" if b"\t" in content[:40] else b","
+    rows = [line.split(delimiter)[:12] for line in content.split(b"\n") if line.strip()]
+    table = parse_table(
+        b"\n".join(delimiter.join(row) for row in rows), path, options, notes, delimiter.decode()
+    )
+    if len(table.names) <= max(wanted):
+        raise MvflowError(f"{path} has no readings in column {max(wanted) + 1}. Choose another `value`.")
+    table.columns = [table.columns[i] for i in wanted]
+    return table

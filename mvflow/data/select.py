@@ -146,3 +146,7 @@ class Selection:
             self.column(dim, "")[1][columns // self.stride(dim) % self.sizes[dim]].tolist() for dim in dims
         ]
         return [" ".join(names) for names in zip(*parts, strict=True)]
+
+    def cell_names(self, row: int, column: int) -> tuple[str, str]:
+        """The names of an observation and of a flattened feature."""
+        return str(self.column(self.observations, "")[1][row]), self.feature_names(np.array([column]))[0]

@@ -41,8 +41,7 @@ def analyse(
                 yield from zip(tasks[i].jobs, tasks[i].split(result), strict=True)
         except MissingValue as error:
             row, column, count = error.args
-            name = plan.selection.column(plan.selection.observations, "")[1][row]
-            raise missing.refusal(name, plan.selection.feature_names(np.array([column]))[0], count) from None
+            raise missing.refusal(*plan.selection.cell_names(row, column), count) from None
 
     table = empty_table(plan)
     shared = _shared_replicates(plan, table, perform)

@@ -60,13 +60,14 @@ class Job:
         if self.missing == "refuse" and not complete.all():
             row, column = (found := np.argwhere(~np.isfinite(block)))[0]
             raise MissingValue(int(self.rows.rows[row]), int(needed[column]), len(found))
-        whole = complete.all()
+        whole, by_feature = complete.all(), np.ascontiguousarray(block.T)
         for columns in self.columns:
             places = np.searchsorted(needed, columns)
+            x = np.ascontiguousarray(by_feature[places].T)
             if whole or complete[places].all():
-                yield block.take(places, axis=1), places, ""
+                yield x, places, ""
             else:
-                x, kept, note = mend_features(block.take(places, axis=1), self.missing)
+                x, kept, note = mend_features(x, self.missing)
                 yield x, places[kept], note
 
     def read(self, source: Source) -> Iterator[tuple[Floats, Ints, str]]:

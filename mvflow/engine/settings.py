@@ -20,6 +20,14 @@ def _as_texts(given: Any) -> Any:
     return [str(value) for value in ([given] if single else given)]
 
 
+def _whole(given: Any) -> Any:
+    """A count written as text, such as 1e6, as a number."""
+    try:
+        return int(float(given)) if isinstance(given, str) and float(given).is_integer() else given
+    except ValueError:
+        return given
+
+
 def _as_sets(given: Any) -> Any:
     if hasattr(given, "items"):
         return {str(name): _as_texts(members) for name, members in given.items()}
@@ -49,6 +57,10 @@ class Resampling(Settings):
         if isinstance(given, dict):
             if None in given:  # YAML reads the key `null` as nothing
                 given = {"null" if key is None else key: value for key, value in given.items()}
+            given = {
+                key: _whole(value) if str(key).endswith("_resamples") else value
+                for key, value in given.items()
+            }
             most = given.get("max_resamples")
             if "n_resamples" not in given and isinstance(most, int) and 0 < most < 9999:
                 given = {**given, "n_resamples": most}

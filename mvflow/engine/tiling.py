@@ -1,5 +1,6 @@
 """Cutting a plan into jobs of about a second. The cuts ignore the workers, so checkpoints suit any cluster."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -104,7 +105,7 @@ def count_jobs(
             memory=analysis.memory_mb * 2**20,
         )
         for piece in _pieces(plan, p, hypotheses, lambda d: method.cost.embed(n, d) + share * replicate(d))
-        for first, last in zip(edges, edges[1:], strict=False)
+        for first, last in itertools.pairwise(edges)
     ]
 
 
@@ -122,3 +123,17 @@ def picture_job(plan: Plan, p: int, m: int, hypothesis: int) -> Job | None:
     seconds = 0.01 + cost.embed(n, d) + replicates * cost.replicate(n, d)
     (piece,) = _pieces(plan, p, np.array([hypothesis]), lambda d: seconds)
     return Picture(**piece, method=m, procedure=procedure, replicates=replicates) if seconds < 5 else None
+
+
+def estimate(plan: Plan) -> tuple[float, float]:
+    """Seconds on one core for the shared replicates, and megabytes for one worker."""
+    seconds = megabytes = 0.0
+    for p, panel in enumerate(plan.panels):
+        tested = np.array([h for h in panel.hypotheses if not plan.hypotheses[h].obstacle], int)
+        for m, procedure in enumerate(plan.procedures):
+            for job in count_jobs(plan, p, m, tested):
+                seconds += job.seconds
+                widths = [len(columns) for columns in job.columns]
+                held = min(len(widths), TILE) * procedure.method.cost.memory(len(job.rows.rows), max(widths))
+                megabytes = max(megabytes, (held + 16 * len(job.rows.rows) * (sum(widths) + 2048)) / 2**20)
+    return seconds, min(megabytes, plan.analysis.memory_mb)

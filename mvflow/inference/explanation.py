@@ -6,7 +6,7 @@ These are descriptions by approximate tests, outside the error control of the p-
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fdtrc, ndtr
+from scipy.special import chdtrc, fdtrc, ndtr
 
 from mvflow.arrays import Floats, Ints
 from mvflow.inference.design import Design
@@ -45,22 +45,31 @@ class Explainer:
 
     def __call__(self, x: Floats, ranks: Floats) -> Explanation:
         x = x[self.rows]
-        (deviate,) = Test(Quadratic(kernel=Gram(ranks.T)), self.design, 0).deviates()
-        location = ndtr(-deviate) <= _LEVEL
-        if self.design.groups == 1:
-            difference = "location" if location else "unclear"
-        elif self._spread_pvalue(x) > _LEVEL:
+        location = self._locations_differ(ranks)
+        if self.design.groups == 1 or self._spread_pvalue(x) > _LEVEL:
             difference = "location" if location else "unclear"
         else:
             difference = "location and spread" if location else "spread"
         if difference == "spread":
             ranks = location_ranks(from_group_medians(np.ascontiguousarray(x.T), self.design.labels), False)
-        sums = ranks @ self.member.T
-        strengths = np.sqrt(sums**2 @ (1.0 / self.member.sum(axis=1)))
+        sums, strengths = self._correlations(ranks)
         top = np.argsort(-strengths, kind="stable")[:DRIVERS]
         top = top[strengths[top] > 0]
         signs = np.sign(sums[top, 0]) if self.design.groups <= 2 else 1.0
         return Explanation(difference, top, strengths[top] * signs)
+
+    def _correlations(self, ranks: Floats) -> tuple[Floats, Floats]:
+        sums = ranks @ self.member.T
+        return sums, np.sqrt(sums**2 @ (1.0 / self.member.sum(axis=1)))
+
+    def _locations_differ(self, ranks: Floats) -> bool:
+        """By the ranks of one feature, after Bonferroni's correction, or else by those of all together."""
+        (d, n), k = ranks.shape, self.design.groups
+        chi_square = (n - (k > 1)) * self._correlations(ranks)[1].max() ** 2
+        if d * chdtrc(max(k - 1, 1), chi_square) <= _LEVEL / 2:
+            return True
+        (deviate,) = Test(Quadratic(kernel=Gram(ranks.T)), self.design, 0).deviates()
+        return bool(ndtr(-deviate) <= _LEVEL / 2)
 
     def _spread_pvalue(self, x: Floats) -> float:
         """Welch's test on each group's mean log distance within it, with jackknife variances.

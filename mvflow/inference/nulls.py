@@ -8,8 +8,7 @@ from mvflow.arrays import Ints
 from mvflow.errors import Unsuitable
 from mvflow.inference.design import Design
 from mvflow.inference.forms import Observed
-from mvflow.kernels.arrangements import group_members
-
+from mvflow.kernels.quadratic import index_labels
 
 MONTE_CARLO = ("permutation", "sign_flip", "bootstrap")
 
@@ -53,8 +52,8 @@ class Batch:
     n_labels: int
 
     @cached_property
-    def members(self) -> tuple[Ints, Ints]:
-        return group_members(self.values, self.n_labels)
+    def index(self) -> tuple[Ints, Ints, Ints]:
+        return index_labels(self.values, self.n_labels)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from mvflow.kernels.simd import LANES
 def screenable(part: Part, design: Design) -> bool:
     """Whether screening applies, and beats a product with a few columns of scores."""
     form, n = part.form, len(design.labels)
-    if not isinstance(form, Quadratic) or n > SCREEN_ROWS or not design.keeps_weights:
+    if not isinstance(form, Quadratic) or n > SCREEN_ROWS or design.groups > 16 or not design.keeps_weights:
         return False
     return not isinstance(form.kernel, Gram) or n <= 100
 
@@ -33,7 +33,7 @@ class Screen:
         self.thresholds = np.array([part.threshold for part in parts])
         centre = design.groups > 1 and is_contrast(weights, design.sizes)
         self.terms, factors, pair, single, whole = _terms(weights, design, centre)
-        self.tables = _aligned_zeros((padded // LANES, n * (n + 1) // 2, LANES))
+        self.tables = np.zeros((padded // LANES, n * (n + 1) // 2, LANES), np.int32)
         units, totals = np.zeros((2, padded))
         for c, matrix in enumerate(self.matrices):
             units[c], totals[c] = pack(
@@ -47,7 +47,7 @@ class Screen:
     def scores(self, batch: Batch) -> Floats:
         out = np.empty((len(self.tables), len(batch.values), LANES))
         for table, factors, offsets, block in zip(self.tables, self.factors, self.offsets, out, strict=True):
-            screen(table, *batch.members, self.terms, factors, offsets, block)
+            screen(table, *batch.index, self.terms, factors, offsets, block)
         scores = out.transpose(1, 0, 2).reshape(len(batch.values), -1)
         settle(scores, self.thresholds, self.errors, self.matrices, self.weights, batch.values)
         return scores
@@ -63,9 +63,8 @@ def _terms(weights: Floats, design: Design, centred: bool) -> tuple[Ints, Floats
     if len(weights) == 2:
         a = int(design.sizes.argmin())
         inside, across, outside = weights[a, a], weights[0, 1], weights[1 - a, 1 - a]
-        term = -1 if design.groups == 1 else a
         return (
-            np.array([[term, term]]),
+            np.array([[a, a]]),
             np.ones(1),
             inside - 2 * across + outside,
             2 * (across - outside),
@@ -78,14 +77,6 @@ def _terms(weights: Floats, design: Design, centred: bool) -> tuple[Ints, Floats
 
 def _entries(terms: Ints, design: Design) -> Floats:
     """The most table entries that each term adds."""
-    sizes = np.full(2, len(design.labels) // 2) if design.groups == 1 else design.sizes
+    sizes = np.full(2, len(design.labels)) if design.groups == 1 else design.sizes
     a, c = sizes[terms[:, 0]], sizes[terms[:, 1]]
     return np.where(terms[:, 0] == terms[:, 1], a * (a + 1) / 2, a * c)
-
-
-def _aligned_zeros(shape: tuple[int, int, int]) -> Ints:
-    """int32 zeros that start on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
-    raw = np.zeros(size + 32, np.int32)
-    skip = -raw.ctypes.data % 128 // 4
-    return raw[skip : skip + size].reshape(shape)

@@ -61,21 +61,3 @@ def unrank(sizes: Ints, totals: Ints, start: int, stop: int) -> Ints:
                     rank -= starting_so
                 place += 1
     return out
-
-
-@kernel
-def group_members(labels: Ints, k: int) -> tuple[Ints, Ints]:
-    """Each replicate's rows sorted by label, ascending within it, and where each label starts."""
-    members = np.empty(labels.shape, np.uint32)
-    starts = np.zeros((len(labels), k + 1), np.uint32)
-    free = np.empty(k, np.uint32)
-    for b in range(len(labels)):
-        for label in labels[b]:
-            starts[b, label + 1] += 1
-        for label in range(k):
-            starts[b, label + 1] += starts[b, label]
-            free[label] = starts[b, label]
-        for i, label in enumerate(labels[b]):
-            members[b, free[label]] = i
-            free[label] += 1
-    return members, starts

@@ -1,16 +1,17 @@
 """Quadratic forms in labels: one at a time in double precision, or screened for many kernels at once.
 
 The screen rounds the lower triangle of each kernel to 32-bit integers and lays the kernels along the
-vector lanes. A replicate then adds only the pairs that it needs. Integer sums are exact, so the only
-error is that of the rounding, and it has a strict bound; `settle` redoes in double precision whatever
-lies within that bound of a threshold.
+vector lanes. It takes one row of the triangle at a time, tabulates the 16 subset sums of every four
+entries, and lets each replicate that needs the row add one sum for every four columns, all from the
+first-level cache. Integer sums are exact, so the only error is that of the rounding, and it has a strict
+bound; `settle` redoes in double precision whatever lies within that bound of a threshold.
 """
 
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.jit import kernel
-from mvflow.kernels.simd import LANES, add_row, store, zeros
+from mvflow.kernels.simd import LANES, add, load, store
 
 
 @kernel
@@ -83,37 +84,78 @@ def pack(matrix: Floats, pair: float, single: float, table: Ints, lane: int) -> 
 
 
 @kernel
-def screen(
-    table: Ints, members: Ints, starts: Ints, terms: Ints, factors: Floats, offsets: Floats, out: Floats
-) -> None:
-    """out[b, lane] = offset + the sum over terms (a, c) of factor * the entries between groups a and c.
+def aligned_lanes(rows: int) -> Ints:
+    """Rows of int32 zeros that start on a cache line, so that no vector straddles two."""
+    raw = np.zeros((rows + 1) * LANES, np.int32)
+    skip = -np.int64(raw.ctypes.data) % 64 // 4
+    return raw[skip : skip + rows * LANES].reshape(rows, LANES)
 
-    The term (-1, -1) stands for the smaller of two groups with itself.
-    """
-    sums = np.empty(LANES, np.int32)
-    one = np.uint64(1)
-    for b in range(len(members)):
-        rows, edge, scores = members[b], starts[b], out[b]
+
+@kernel
+def index_labels(labels: Ints, k: int) -> tuple[Ints, Ints, Ints]:
+    """What `screen` needs of a batch: for each row its replicates sorted by label, where each label starts
+    among them, and for each label, replicate and four columns the place of their subset's sum."""
+    size, n = labels.shape
+    replicates, starts = np.empty((n, size), np.uint32), np.zeros((n, k + 1), np.uint32)
+    subsets = np.empty((k, size, (n + 3) // 4), np.uint16)
+    subsets[:] = 16 * np.arange(subsets.shape[2])
+    for b in range(size):
+        for i in range(n):
+            starts[i, labels[b, i] + 1] += 1
+            subsets[labels[b, i], b, i >> 2] += 1 << (i & 3)
+    for label in range(k):
+        starts[:, label + 1] += starts[:, label]
+    free = starts.copy()
+    for b in range(size):
+        for i in range(n):
+            replicates[i, free[i, labels[b, i]]] = b
+            free[i, labels[b, i]] += 1
+    return replicates, starts, subsets
+
+
+@kernel
+def _subset_sums(entries: Ints, sums: Ints) -> None:
+    """sums[16 c + m] = the sum of those entries 4c..4c+3 whose bits are set in m."""
+    for j in range((len(entries) + 3) // 4 * 4):
+        first, bit = 4 * (j & ~3), 1 << (j & 3)
+        for m in range(first, first + bit):
+            total = load(sums, m)
+            store(add(total, load(entries, j)) if j < len(entries) else total, sums, m + bit)
+
+
+@kernel
+def screen(
+    table: Ints,
+    replicates: Ints,
+    starts: Ints,
+    subsets: Ints,
+    terms: Ints,
+    factors: Floats,
+    offsets: Floats,
+    out: Floats,
+) -> None:
+    """out[b, lane] = offset + the sum over terms (a, c) of factor * the entries between groups a and c."""
+    n, size = replicates.shape
+    totals, sums = aligned_lanes(len(terms) * size), aligned_lanes(16 * subsets.shape[2])
+    for i in range(n):
+        _subset_sums(table[i * (i + 1) // 2 : (i + 1) * (i + 2) // 2], sums)
+        for t in range(len(terms)):
+            for side in range(1 if terms[t, 0] == terms[t, 1] else 2):
+                own, places = terms[t, side], subsets[terms[t, 1 - side]]
+                for p in range(starts[i, own], starts[i, own + 1]):
+                    b = replicates[i, p]
+                    total = load(totals, t * size + b)
+                    for chunk in range(np.uint32(i // 4 + 1)):
+                        total = add(total, load(sums, places[b, chunk]))
+                    store(total, totals, t * size + b)
+    for b in range(size):
+        scores = out[b]
         for lane in range(LANES):
             scores[lane] = offsets[lane]
         for t in range(len(terms)):
-            a, c = terms[t, 0], terms[t, 1]
-            if a < 0:
-                a = c = 0 if 2 * edge[1] <= edge[2] else 1
-            total = zeros()  # type: ignore[call-arg]
-            for p in range(edge[a], edge[a + 1]):
-                i = np.uint64(rows[p])
-                if a == c:
-                    base = i * (i + one) >> one
-                    for q in range(edge[a], np.uint32(p + 1)):
-                        total = add_row(total, table, base + rows[q])  # type: ignore[call-arg]
-                else:
-                    for q in range(edge[c], edge[c + 1]):
-                        high, low = max(i, np.uint64(rows[q])), min(i, np.uint64(rows[q]))
-                        total = add_row(total, table, (high * (high + one) >> one) + low)  # type: ignore[call-arg]
-            store(total, sums)  # type: ignore[call-arg]
+            factor, total_of = factors[t], totals[t * size + b]
             for lane in range(LANES):
-                scores[lane] += factors[t, lane] * sums[lane]
+                scores[lane] += factor[lane] * total_of[lane]
 
 
 @kernel

@@ -28,33 +28,32 @@ class _LanesModel(models.PrimitiveModel):
 _lanes = _LanesType()
 
 
-def _first_vector(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
-    return builder.bitcast(context.make_array(array_type)(context, builder, array).data, _VECTOR.as_pointer())
+def _address(context: Any, builder: Any, numba_types: Any, values: Any) -> Any:
+    """The address of a row, given a C-contiguous int32 table of LANES columns and the row's number."""
+    table = context.make_array(numba_types[0])(context, builder, values[0])
+    row = context.cast(builder, values[1], numba_types[1], types.int64)
+    return builder.gep(builder.bitcast(table.data, _VECTOR.as_pointer()), [row])
 
 
-@intrinsic
-def zeros(typing_context: Any) -> Any:
-    return _lanes(), lambda context, builder, signature, arguments: ir.Constant(_VECTOR, None)
-
-
-@intrinsic
-def add_row(typing_context: Any, total: Any, table: Any, row: Any) -> Any:
-    """total + table[row], for a C-contiguous int32 table of LANES columns."""
-
+def _load(typing_context: Any, table: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        index = context.cast(builder, arguments[2], signature.args[2], types.uint64)
-        address = builder.gep(_first_vector(context, builder, signature.args[1], arguments[1]), [index])
-        return builder.add(arguments[0], builder.load(address, align=4))
+        return builder.load(_address(context, builder, signature.args, arguments), align=4)
 
-    return _lanes(total, table, row), generate
+    return _lanes(table, row), generate
 
 
-@intrinsic
-def store(typing_context: Any, total: Any, out: Any) -> Any:
-    """out[:] = total, for a contiguous int32 array of LANES elements."""
+def _add(typing_context: Any, one: Any, other: Any) -> Any:
+    return _lanes(one, other), lambda context, builder, signature, arguments: builder.add(*arguments)
 
+
+def _store(typing_context: Any, value: Any, table: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[0], _first_vector(context, builder, signature.args[1], arguments[1]), align=4)
+        builder.store(arguments[0], _address(context, builder, signature.args[1:], arguments[1:]), align=4)
         return context.get_dummy_value()
 
-    return types.none(total, out), generate
+    return types.none(value, table, row), generate
+
+
+load: Any = intrinsic(_load)
+add: Any = intrinsic(_add)
+store: Any = intrinsic(_store)

@@ -1,0 +1,44 @@
+# Every target makes .venv first if it is missing. Needs only Python 3.11+ and make.
+PYTHON ?= python3
+CONFIG ?= config/config.yaml
+BIN := .venv/bin
+
+.PHONY: run test lint docs test-slow test-browser test-slurm level benchmarks
+
+run: .venv/installed
+	$(BIN)/mvflow run "$(CONFIG)"
+
+test: .venv/installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	PATH="$(CURDIR)/$(BIN):$$PATH" snakemake --lint
+
+# The generated parts of the manual, and the schema.
+docs: .venv/installed
+	$(BIN)/python docs/generate.py
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest -m slow --ignore tests/test_level.py
+
+level: .venv/installed-dev
+	$(BIN)/pytest -m slow -n auto tests/test_level.py
+
+test-browser: .venv/installed-dev
+	$(BIN)/pytest -m browser
+
+benchmarks: .venv/installed-bench
+	$(BIN)/python -m benchmarks
+
+.venv/installed: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+.venv/installed-%: .venv/installed
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
+	touch $@

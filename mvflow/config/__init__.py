@@ -1,0 +1,1 @@
+"""The configuration file: reading it, and its one validated model. Nothing heavy is imported here."""

@@ -1,0 +1,1 @@
+"""The jobs of the Snakemake workflow, and what decides and launches them."""

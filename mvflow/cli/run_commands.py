@@ -12,9 +12,7 @@ ConfigFile = Annotated[Path, typer.Argument(help="The configuration file.", meta
 
 
 def run(
-    config: NEW_FINDING = 3
-
-ConfigFile = Path("config.yaml"),
+    config: ConfigFile = Path("config.yaml"),
     cores: Annotated[
         int | None, typer.Option("--cores", "-c", min=1, help="Cores to use; by default all.")
     ] = None,
@@ -41,9 +39,7 @@ ConfigFile = Path("config.yaml"),
         raise typer.Exit(NEW_FINDING)
 
 
-def check(config: NEW_FINDING = 3
-
-ConfigFile = Path("config.yaml")) -> None:
+def check(config: ConfigFile = Path("config.yaml")) -> None:
     """Read the data and show what could spoil a conclusion, without testing or writing anything."""
     from mvflow.config.loading import load_config
     from mvflow.errors import MvflowError

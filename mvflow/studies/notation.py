@@ -39,6 +39,10 @@ DIRECTIONS = ("ones", "first", "all_but_first", "half_signs")
 def family(text: str, known: Mapping[str, Parameter | None]) -> tuple[str, float]:
     """The name and the parameter of `name(number)`; NaN for a name that takes none."""
     name, bracket, rest = (part.strip() for part in text.partition("("))
+    if name == "cauchy" and "t" in known:
+        raise MvflowError(
+            "'cauchy' has two meanings. Write t(1) for the elliptical law, or independent_t(1)."
+        )
     if name not in known:
         raise MvflowError(f"'{name}' is not valid. {nearest(name, known)}")
     parameter = known[name]

@@ -12,6 +12,7 @@ from mvflow.data.select import Selection
 from mvflow.data.source import InMemory, Source
 from mvflow.engine.corrections import correct
 from mvflow.engine.findings import Perform, describe_findings
+from mvflow.engine.history import History
 from mvflow.engine.jobs import Count, Job, MissingValue
 from mvflow.engine.plan import Plan, make_plan
 from mvflow.engine.procedure import at_floor
@@ -28,11 +29,21 @@ from mvflow.methods.registry import refusal
 
 
 def analyse(
-    array: xr.DataArray, analysis: Analysis, seed: int, runner: Runner, source: Source | None = None
+    array: xr.DataArray,
+    analysis: Analysis,
+    seed: int,
+    runner: Runner,
+    source: Source | None = None,
+    earlier: xr.Dataset | None = None,
 ) -> xr.Dataset:
-    """Test every hypothesis. Values come from `source`, or else from the array, which is then loaded."""
+    """Test every hypothesis. Values come from `source`, or else from the array, which is then loaded.
+
+    Windows that have not changed since an `earlier` result are taken from it.
+    """
     values = source or InMemory(array.to_numpy().reshape(len(array), -1))
     plan = make_plan(Selection.of(array), analysis, seed, values)
+    history = History(plan, values, earlier) if analysis.windows else None
+    plan = history.remaining() if history else plan
 
     def perform(jobs: Iterable[Job], stage: str) -> Iterator[tuple[Job, Arrays]]:
         tasks = bundles(values, jobs)
@@ -48,12 +59,11 @@ def analyse(
     adjusted = _pvalues(plan, table, shared, perform)
     warnings = plan.warnings + correct(plan, table, adjusted)
     describe_findings(plan, table, perform)
-    notes = [
-        *map(str, np.atleast_1d(array.attrs.get("notes", []))),
-        *(f"{note}." for note in plan.dropped),
-        *plan.notes,
-    ]
-    return to_dataset(plan, table, notes, warnings)
+    if history:
+        history.fill(table)
+    notes = [*map(str, np.atleast_1d(array.attrs.get("notes", []))), *plan.notes]
+    results = to_dataset(plan, table, notes, warnings)
+    return history.complete(results) if history else results
 
 
 @dataclass

@@ -3,6 +3,7 @@
 Each method has two families: its overall tests, and its tests of all pairs of groups.
 """
 
+import itertools
 import math
 from collections.abc import Mapping
 
@@ -24,6 +25,9 @@ def correct(plan: Plan, table: Table, step_down: Floats) -> list[str]:
     by Bonferroni's inequality. Returns warnings.
     """
     analysis, warnings = plan.analysis, []
+    if analysis.windows:
+        _correct_windows(plan, table, step_down)
+        return []
     for m, method in enumerate(analysis.methods):
         for pairs in (False, True):
             family = np.zeros(step_down.shape, bool)
@@ -46,6 +50,25 @@ def correct(plan: Plan, table: Table, step_down: Floats) -> list[str]:
             table["fwer_family"][family] = f"{rule} over {covered}"
             warnings += _too_few_replicates(plan, {name: table[name][family] for name in table}, covered)
     return warnings
+
+
+def _correct_windows(plan: Plan, table: Table, step_down: Floats) -> None:
+    """Each window gets an equal share of the horizon's error, however the windows depend on each other.
+
+    The family-wise p-value bounds the false discovery rate too, and stands in both columns.
+    """
+    analysis = plan.analysis
+    assert analysis.windows is not None
+    for panel, m in itertools.product(plan.panels, range(len(analysis.methods))):
+        tested = panel.hypotheses[table["status"][panel.hypotheses, panel.comparison, m] == "ok"]
+        place = tested, panel.comparison, m
+        raw, shared = table["pvalue"][place], not np.isnan(step_down[place]).any()
+        within = np.maximum(step_down[place], raw) if shared else holm(raw)
+        table["pvalue_fdr"][place] = table["pvalue_fwer"][place] = np.minimum(analysis.looks * within, 1.0)
+        table["fdr_family"][place] = table["fwer_family"][place] = (
+            f"{'Westfall-Young' if shared else 'Holm'} over the window's {len(tested):,} tests, then Bonferroni "
+            f"over {analysis.looks:,} looks in {analysis.windows.horizon:,} days"
+        )
 
 
 def _too_few_replicates(plan: Plan, rows: Mapping[str, np.ndarray], covered: str) -> list[str]:

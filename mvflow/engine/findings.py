@@ -23,7 +23,12 @@ def describe_findings(plan: Plan, table: Table, perform: Perform) -> None:
     for p, panel in enumerate(plan.panels):
         panel_of[panel.hypotheses, panel.comparison] = p
         jobs += explain_jobs(plan, p, panel.hypotheses[found[panel.hypotheses, panel.comparison].any(axis=1)])
-    for h, c, m in _strongest(table, found):
+    pictured = _strongest(table, found, PICTURED)
+    if plan.analysis.windows:  # one for each window, so that none depends on which others there are
+        columns = np.arange(found.shape[1])[:, None]
+        windows = np.flatnonzero(found.any(axis=(0, 2)))
+        pictured = [_strongest(table, found & (columns == c), 1)[0] for c in windows]
+    for h, c, m in pictured:
         jobs += filter(None, [picture_job(plan, panel_of[h, c], m, h)])
 
     analysis, selection = plan.analysis, plan.selection
@@ -49,12 +54,12 @@ def describe_findings(plan: Plan, table: Table, perform: Perform) -> None:
         table["detail"][place] = json.dumps(picture | drivers[place[:2]])
 
 
-def _strongest(table: Table, found: np.ndarray) -> list[tuple[int, int, int]]:
+def _strongest(table: Table, found: np.ndarray, most: int) -> list[tuple[int, int, int]]:
     """The top findings, each under its most significant method; ties in p go to the larger effect."""
     order = np.lexsort((-np.nan_to_num(table["effect_size"][found]), table["pvalue"][found]))
     chosen: dict[tuple[int, int], int] = {}
     for h, c, m in np.argwhere(found)[order].tolist():
         chosen.setdefault((h, c), m)
-        if len(chosen) == PICTURED:
+        if len(chosen) == most:
             break
     return [(h, c, m) for (h, c), m in chosen.items()]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
+from mvflow.data.missing import refusal
 from mvflow.data.select import Selection
 from mvflow.data.source import Source, canonical_order
 from mvflow.engine.settings import Analysis
@@ -36,6 +37,13 @@ class Rows:
         if self.centre is not None:
             x -= self.centre if self.centre.size == 1 else self.centre[columns]
         return x
+
+
+def refuse_missing(selection: Selection, rows: Rows, source: Source, columns: Ints) -> None:
+    """Raise for the first missing value among these, as the jobs would when they came to it."""
+    for some in np.array_split(columns, 1 + len(columns) * len(rows.rows) // 2**23):
+        if len(absent := np.argwhere(~np.isfinite(rows.read(source, some)))):
+            raise refusal(*selection.cell_names(rows.rows[absent[0, 0]], some[absent[0, 1]]), len(absent))
 
 
 def observe(

@@ -1,9 +1,12 @@
 """The settings of an analysis: the keys under `analyses:`, and the keywords of `compare_many`."""
 
+import contextlib
+import datetime
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from mvflow.settings import Settings
 
@@ -73,6 +76,30 @@ class Resampling(Settings):
         return self
 
 
+class Windows(Settings):
+    """Successive periods, each compared with a baseline."""
+
+    days: int = Field(7, ge=1, le=36_500)
+    """Calendar days in a window. Weekly windows run from Monday to Sunday."""
+    step: int | None = Field(None, ge=1)
+    """Days from one window to the next; by default `days`, so that windows do not overlap."""
+    baseline: int | tuple[datetime.date, datetime.date] = 56
+    """This many days just before each window, or the first and last date of a fixed baseline."""
+    horizon: int = Field(365, ge=1)
+    """The chance of any false alarm within this many days is at most `alpha`."""
+
+    @field_validator("baseline", mode="wrap")
+    @classmethod
+    def _a_span(cls, given: Any, parse: Any) -> Any:
+        with contextlib.suppress(ValueError):
+            span = parse(given)
+            if 0 < span <= 36_500 if isinstance(span, int) else span[0] <= span[1]:
+                return span
+        raise ValueError(
+            "give a number of days, such as 56, or two dates in order: [2012-05-01, 2012-05-27]."
+        )
+
+
 class Analysis(Resampling):
     """What to compare, and how."""
 
@@ -90,6 +117,8 @@ class Analysis(Resampling):
     """When `paired` names a column of the observations: the column, such as the subject, that matches them."""
     center: float | dict[str, float] | None = None
     """Test one sample for symmetry about this value, or about a value for each feature."""
+    windows: Windows | None = None
+    """Compare each period of dated observations with a baseline, in place of `group_by`."""
     sets: Annotated[str | dict[str, list[str]] | None, BeforeValidator(_as_sets)] = None
     """One hypothesis per set of features: a GMT, GMX or two-column file, or names with their members."""
     min_set_size: int = Field(1, ge=1)
@@ -121,7 +150,10 @@ class Analysis(Resampling):
 
     @model_validator(mode="after")
     def _one_clear_design(self) -> Self:
-        if self.group_by is None and self.paired is None and self.center is None:
+        if self.windows is not None:
+            if self.group_by is not None or self.center is not None:
+                raise ValueError("`windows` makes its own groups; remove `group_by` and `center`.")
+        elif self.group_by is None and self.paired is None and self.center is None:
             raise ValueError("say what to compare: `group_by` for groups, `paired` for pairs, or `center`.")
         if self.group_by is not None and self.center is not None:
             raise ValueError("`center` is for one sample; remove it, or remove `group_by`.")
@@ -142,6 +174,14 @@ class Analysis(Resampling):
         for name in self.options.keys() - set(self.methods):
             raise ValueError(f"there are options for '{name}', which is not among the methods; add it there.")
         return self
+
+    @property
+    def looks(self) -> int:
+        """How many chances of a false alarm the horizon holds: its windows, times the methods."""
+        windows = self.windows
+        return (
+            math.ceil(windows.horizon / (windows.step or windows.days)) * len(self.methods) if windows else 1
+        )
 
     def options_of(self, method: str) -> dict[str, Any]:
         return self.options.get(method, {})

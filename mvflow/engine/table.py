@@ -67,6 +67,8 @@ def to_dataset(plan: Plan, table: Table, notes: list[str], warnings: list[str]) 
     design = "paired" if analysis.paired else "one_sample"
     if analysis.group_by:
         design = "two_sample" if len(plan.group_sizes) == 2 else "k_sample"
+    elif analysis.windows:
+        design = "windows"
     return xr.Dataset(
         {name: (DIMS, table[name], {"description": column.meaning}) for name, column in COLUMNS.items()},
         coords={

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from mvflow.config.model import Config
-from mvflow.data import missing
 from mvflow.data.ingest import ingest, open_dataset
 from mvflow.data.select import Selection
 from mvflow.data.source import InStore, Source
+from mvflow.engine.observations import refuse_missing
 from mvflow.engine.plan import Plan, make_plan
 from mvflow.engine.tiling import estimate
 from mvflow.errors import MvflowError, listing
@@ -63,7 +63,6 @@ def _analysis(config: Config, name: str, dataset: str, array: xr.DataArray, sour
     groups = listing(f"{group} ({size})" for group, size in plan.group_sizes.items())
     lines = [
         f"Observations: {groups}.",
-        *plan.dropped,
         *plan.notes,
         *(f"Warning: {text}" for text in plan.warnings),
     ]
@@ -71,15 +70,11 @@ def _analysis(config: Config, name: str, dataset: str, array: xr.DataArray, sour
 
 
 def _refuse_missing(plan: Plan, source: Source) -> None:
-    for panel in plan.panels:
-        tested = [plan.hypotheses[h].columns for h in panel.hypotheses if not plan.hypotheses[h].obstacle]
-        if panel.comparison or not tested or not len(panel.rows.rows):
-            continue
-        columns = np.unique(np.concatenate(tested))
-        for some in np.array_split(columns, 1 + len(columns) * len(panel.rows.rows) // 2**23):
-            if len(absent := np.argwhere(~np.isfinite(panel.rows.read(source, some)))):
-                row, feature = plan.selection.cell_names(panel.rows.rows[absent[0, 0]], some[absent[0, 1]])
-                raise missing.refusal(row, feature, len(absent))
+    tested = [hypothesis.columns for hypothesis in plan.hypotheses if not hypothesis.obstacle]
+    used = np.isin(plan.rows.rows, np.concatenate([panel.rows.rows for panel in plan.panels]))
+    if tested and used.any():
+        rows = plan.rows.take(np.flatnonzero(used))
+        refuse_missing(plan.selection, rows, source, np.unique(np.concatenate(tested)))
 
 
 def _studies(config: Config, dataset: str | None, array: xr.DataArray | None) -> Iterator[Section]:

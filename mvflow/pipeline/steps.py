@@ -9,7 +9,8 @@ import xarray as xr
 
 from mvflow.data.fingerprint import file_fingerprint, fingerprint, in_place, input_files
 from mvflow.data.ingest import ingest
-from mvflow.data.store import write_store
+from mvflow.data.manifest import stored_attrs
+from mvflow.data.store import read_store, write_store
 from mvflow.engine.checkpoints import Checkpoints
 from mvflow.engine.cluster import Connection
 from mvflow.engine.runner import Runner
@@ -54,7 +55,11 @@ def _analysis(order: Order, item: Item, runner: Runner) -> xr.Dataset:
 
     array, source = order.open(item.dataset)
     analysis = order.config.analysis_for(item.name, item.dataset)
-    return analyse(array, analysis, order.config.seed, runner, source).assign_attrs(analysis=item.name)
+    earlier = None
+    if analysis.windows and stored_attrs(str(item.store), verify=True):
+        earlier = read_store(str(item.store), "results")
+    results = analyse(array, analysis, order.config.seed, runner, source, earlier)
+    return results.assign_attrs(analysis=item.name)
 
 
 def _study(order: Order, item: Item, runner: Runner) -> xr.Dataset:

@@ -1,0 +1,131 @@
+"""Windows of time, each compared with its baseline.
+
+Windows lie on a fixed calendar grid and wait until their last day is complete. A window's result is
+therefore a function of its own days alone, however and whenever the data arrived.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mvflow.arrays import Ints
+from mvflow.data.select import Selection
+from mvflow.data.source import Source
+from mvflow.engine.panels import Comparisons, Panel, PanelMaker
+from mvflow.engine.settings import Analysis, Windows
+from mvflow.errors import MvflowError
+from mvflow.inference.serial import serial_correlation
+
+GROUPS = ["window", "baseline"]
+WAITING = "no window yet"
+_A_SUNDAY = 3
+"""Days from 1970-01-01."""
+
+
+def compare_windows(
+    maker: PanelMaker, analysis: Analysis, hypotheses: Ints, source: Source | None
+) -> Comparisons:
+    windows = analysis.windows
+    assert windows is not None
+    every_day = _days(maker.selection)
+    days, last = every_day[maker.rows.rows], int(every_day.max())
+    if source is not None and _unfinished(maker.selection, source, int(every_day.argmax())):
+        last -= 1
+    names: list[str] = []
+    panels: list[Panel] = []
+    for (start, end), (first, final) in _periods(windows, int(every_day.min()), last):
+        recent, usual = (days >= start) & (days <= end), (days >= first) & (days <= final)
+        which = np.flatnonzero(recent | usual)
+        if not panels or not np.array_equal(panels[-1].rows.rows, maker.rows.rows[which]):
+            panels.append(maker(len(names), hypotheses, which, usual[which].astype(int), GROUPS))
+            names.append(f"{np.datetime64(start, 'D')} to {np.datetime64(end, 'D')} vs baseline")
+    if not panels:
+        why = f"no window of {windows.days} days is complete after a full baseline; the data end on {np.datetime64(last, 'D')}."
+        waiting = Panel(0, hypotheses, maker.rows.take(np.empty(0, int)), GROUPS, None, why)
+        return Comparisons([WAITING], [waiting], dict.fromkeys(GROUPS, 0), [f"Nothing is tested yet: {why}"])
+    designs = [panel.design for panel in panels if panel.design]
+    if not designs and (faults := [panel.obstacle for panel in panels if len(panel.groups) == 2]):
+        raise MvflowError(f"windows: {faults[-1]}")
+    warnings = _out_of_reach(analysis, designs[-1].smallest_pvalue) if designs else []
+    if source is not None and not analysis.blocks:
+        warnings += _correlated(maker, source, days, last)
+    sizes = dict(zip(GROUPS, designs[-1].group_sizes if designs else (0, 0), strict=True))
+    return Comparisons(names, panels, sizes, warnings)
+
+
+def _days(selection: Selection) -> Ints:
+    """The day of each observation, counted from 1970."""
+    dim = selection.observations
+    dated = [
+        values for on, values in selection.coordinates.values() if on == dim and values.dtype.kind == "M"
+    ]
+    own = selection.coordinates.get(dim, (dim, np.array([""])))[1]
+    try:
+        if own.dtype.kind != "M" and len(dated) != 1 and not all(str(text)[4:5] == "-" for text in own):
+            raise ValueError
+        days = (dated[0] if own.dtype.kind != "M" and len(dated) == 1 else own).astype("M8[D]")
+        if not np.isnat(days).any():
+            return days.astype(np.int64)
+    except ValueError:
+        pass
+    raise MvflowError(
+        f"windows: the observations ('{dim}') have no dates. Give the dataset a `time` column, or `start` and `step`."
+    )
+
+
+def _unfinished(selection: Selection, source: Source, row: int) -> bool:
+    """Whether no sensor has a reading yet at the last time of this day."""
+    if len(selection.feature_dims) != 2:
+        return False
+    sensors, times = (selection.sizes[dim] for dim in selection.feature_dims)
+    return times > 1 and bool(
+        np.isnan(source.read(np.array([row]), np.arange(1, sensors + 1) * times - 1)).all()
+    )
+
+
+def _periods(windows: Windows, first: int, last: int) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
+    """The first and last day of each complete window, and of its baseline."""
+    step = windows.step or windows.days
+    if isinstance(windows.baseline, int):
+        earliest = first + windows.baseline + windows.days - 1
+        for end in range(earliest + (_A_SUNDAY - earliest) % step, last + 1, step):
+            start = end - windows.days + 1
+            yield (start, end), (start - windows.baseline, start - 1)
+    else:
+        since, until = (int(np.datetime64(day, "D").astype(int)) for day in windows.baseline)
+        if until < first:
+            raise MvflowError(
+                f"windows: the baseline ends before the data begin, on {np.datetime64(first, 'D')}. Move it."
+            )
+        for end in range(until + windows.days, last + 1, step):
+            yield (end - windows.days + 1, end), (since, until)
+
+
+def _out_of_reach(analysis: Analysis, floor: float) -> list[str]:
+    needed = analysis.alpha / analysis.looks
+    problem = (
+        f"No alarm is possible: with {analysis.looks} looks in the horizon one needs p <= {needed:.2g}, but"
+    )
+    if floor > needed:
+        return [
+            f"{problem} these days allow no less than {floor:.2g}. Lengthen the windows, their step or the baseline."
+        ]
+    if 1 / (1 + analysis.n_resamples) > needed and floor < 1 / analysis.n_resamples:
+        return [f"{problem} there are too few replicates. Raise n_resamples well above {1 / needed:,.0f}."]
+    return []
+
+
+def _correlated(maker: PanelMaker, source: Source, days: Ints, last: int) -> list[str]:
+    """Judged on the latest 200 observations and up to 512 evenly spaced features."""
+    order = np.argsort(days, kind="stable")
+    latest = order[days[order] <= last][-200:]
+    columns = maker.selection.flat_columns()
+    columns = columns[np.linspace(0, len(columns) - 1, min(len(columns), 512)).astype(int)]
+    correlation, pvalue = serial_correlation(maker.rows.take(latest).read(source, columns), days[latest] % 7)
+    if pvalue > 0.01:
+        return []
+    return [
+        f"Successive days are correlated ({correlation:.2f} beyond the weekly pattern, p = {pvalue:.2g}), by slow "
+        "drift or by a real change. Shuffling single days then raises false alarms. Use `blocks: week`, with "
+        "windows of several weeks and no weekday strata."
+    ]

@@ -124,7 +124,7 @@ def oja_signs(units: Floats, planes: Floats) -> Floats:
 
 @kernel
 def side_bits(units: Floats, planes: Floats, subsets: Ints) -> Ints:
-    """Three bit sets per point: the hyperplanes that it is above, that it is off, and that it does not span."""
+    """Three bit sets per point: the hyperplanes that it is above, is off, and does not span."""
     count = len(subsets)
     words = (count + 63) // 64
     bits = np.zeros((len(units), 3, words), np.int64)

@@ -8,7 +8,7 @@ from mvflow.kernels.jit import kernel
 
 @kernel
 def midranks_from_order(x: Floats, order: Ints, slack: float) -> Floats:
-    """Ranks within each column, given its sorting order. Values within `slack` of a run's first tie with it."""
+    """Ranks within each column, given its order. Values within `slack` of a run's first tie with it."""
     n, d = x.shape
     ranks = np.empty((n, d))
     for f in range(d):

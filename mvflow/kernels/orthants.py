@@ -11,7 +11,7 @@ _CLOSE, _STOP = -1, -2
 
 @kernel
 def orthant_lists(x: Floats) -> Ints:
-    """For each row, the others listed by open orthant around it. Negative codes close an orthant or the list."""
+    """For each row, the others by open orthant around it. Negative codes end an orthant or the list."""
     n, d = x.shape
     lists = np.full((n, n + min(n, 1 << min(d, 30))), _STOP, np.int16)
     rows, higher = np.empty(n, np.int64), np.empty(n, np.int64)

@@ -132,7 +132,7 @@ def signed_spatial_ranks(x: Floats) -> Floats:
 
 @kernel
 def standardise_ranks(z: Floats, signed: bool, steps: int) -> tuple[Floats, bool]:
-    """Transform whitened rows in place until their spatial ranks are round; the ranks, and if they settled."""
+    """Transform whitened rows in place until their spatial ranks are round: the ranks, and success."""
     root = np.eye(z.shape[1])
     ranks = z
     for _ in range(steps):

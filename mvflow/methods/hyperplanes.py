@@ -11,6 +11,7 @@ from mvflow.errors import Unsuitable
 from mvflow.kernels.hyperplanes import all_subsets, choose_subsets, normals, pooled_products, side_bits
 from mvflow.kernels.least_absolute import interior_point, residuals, reweighted_step
 from mvflow.kernels.linear import DEPENDENT, normalise_rows
+from mvflow.kernels.shapes import standardise_signs
 from mvflow.methods.base import Need
 from mvflow.methods.conditioning import column_medians
 from mvflow.settings import Settings
@@ -56,14 +57,14 @@ def median_planes(n: int, d: int, most: int = MAX_HYPERPLANES) -> int:
 
 
 def plane_seconds(n: int, size: int, count: int) -> float:
-    """Rough time to find the normals of `count` subsets. In a full list, neighbours share most of the work."""
+    """Rough time for the normals of `count` subsets. In a full list, neighbours share most of the work."""
     sampled = count < math.comb(n, min(size, n))
     return count * (2e-8 + (5e-9 * size**2 + 3e-10 * size**3 if sampled else 5e-9 * size))
 
 
 def median_seconds(n: int, d: int, most: int = MAX_HYPERPLANES) -> float:
     count = median_planes(n, d, most)
-    return 3e-4 + plane_seconds(n, d, count) + count * (3e-8 + 3e-9 * d * d)
+    return 3e-4 + plane_seconds(n, d, count) + count * (5e-8 + 3e-8 * d + 2e-9 * d * d)
 
 
 def refuse_if_costly(count: int, seconds: float, memory: float) -> None:
@@ -121,9 +122,10 @@ def fit_oja_median(white: Floats, most: int, seed: int) -> tuple[Floats, str]:
     n, d = white.shape
     if d == 1:
         return column_medians(white), ""
-    lifted = np.column_stack([np.ones(n), white])
-    _, terms, note = span_planes(lifted, median_planes(n, d, most), seed)
-    return _least_absolute(terms), note and f"Oja median from {note}"
+    z = white.copy()  # a few robust steps give a near start, and keep outliers from flattening the bulk
+    start, root, _ = standardise_signs(z, True, 6)
+    _, terms, note = span_planes(np.column_stack([np.ones(n), z]), median_planes(n, d, most), seed)
+    return start + root @ _least_absolute(terms), note and f"Oja median from {note}"
 
 
 def _least_absolute(terms: Floats) -> Floats:
@@ -134,10 +136,9 @@ def _least_absolute(terms: Floats) -> Floats:
     """
     d, count = len(terms) - 1, terms.shape[1]
     slopes = np.sqrt(np.einsum("fh,fh->h", terms[1:], terms[1:]))
-    point, band = np.zeros(d), int(count ** (2 / 3)) + 50 * d
-    if 2 * band < count:
-        point = _rough_solution(terms, slopes)
+    point, band, floor = np.zeros(d), int(count ** (2 / 3)) + 50 * d, 0.05
     while 2 * band < count:
+        point = _rough_solution(terms, point, slopes, floor)
         rough = residuals(terms, point)
         distances = np.divide(np.abs(rough), slopes, out=np.full(count, np.inf), where=slopes > 0)
         near = distances <= np.partition(distances, band)[band] + DEPENDENT
@@ -148,19 +149,17 @@ def _least_absolute(terms: Floats) -> Floats:
             return solution
         if np.abs(exact).sum() < np.abs(rough).sum():
             point = solution
-        band *= 2
+        band, floor = 2 * band, floor / 4
     return interior_point(terms, point)
 
 
-def _rough_solution(terms: Floats, slopes: Floats) -> Floats:
-    """Reweighted least squares, over-relaxed, with a floor that follows the typical distance to a hyperplane."""
-    point, total = np.zeros(len(terms) - 1), slopes.sum()
-    if total == 0:
-        return point
+def _rough_solution(terms: Floats, point: Floats, slopes: Floats, floor: float) -> Floats:
+    """Over-relaxed reweighted least squares. `floor` is a share of the typical distance to a hyperplane."""
+    typical = np.abs(residuals(terms, point)).sum() / (slopes.sum() or 1.0)
+    floors = floor * typical * slopes
     for _ in range(30):
-        typical = np.abs(residuals(terms, point)).sum() / total
-        step = reweighted_step(terms, point, 0.1 * typical * slopes) - point
-        point += 1.8 * step
-        if np.linalg.norm(step) <= 0.1 * typical * len(slopes) ** (-1 / 3):
+        step = reweighted_step(terms, point, floors) - point
+        point = point + 1.8 * step
+        if np.linalg.norm(step) <= 2 * floor * typical * len(slopes) ** (-1 / 3):
             break
     return point

@@ -111,7 +111,7 @@ METHODS = (
     *(
         Method(
             name=f"interdirection_{score}",
-            summary=f"Location, from {_WEIGHTS[score]}; angles are counted in hyperplanes of the groups compared.",
+            summary=f"Location, from {_WEIGHTS[score]}, on hyperplanes of the groups compared.",
             statistic="W, with the factor p",
             citation="Um and Randles (1998)",
             embed=partial(interdirection, score),
@@ -133,7 +133,7 @@ METHODS = (
     *(
         Method(
             name=f"interdirection_pooled_{score}",
-            summary=f"Location, from {_WEIGHTS[score]}; angles are counted once, in hyperplanes of all groups.",
+            summary=f"Location, from {_WEIGHTS[score]}, on pooled hyperplanes: quick to resample.",
             statistic="W on pooled hyperplanes",
             citation="after Um and Randles (1998)",
             embed=partial(pooled_interdirection, score),

@@ -6,7 +6,6 @@ from mvflow.arrays import Floats
 from mvflow.inference.forms import DENSE_ROWS, Observed, Quadratic
 from mvflow.kernels.distances import squared_distances
 from mvflow.methods.base import TWO, Cost, Method, Sample
-from mvflow.methods.conditioning import column_medians
 from mvflow.methods.scores import SIMILARITY, join_notes
 
 
@@ -33,7 +32,7 @@ def mmd_gaussian_median(sample: Sample) -> Quadratic:
     if 2 * len(apart) < len(distances):
         distances = apart if len(apart) else np.ones(1)
         note = join_notes(note, "most pairs coincide, so the bandwidth is the median distance of the others")
-    return _gaussian(sample, float(column_medians(distances[:, None])[0]), note)
+    return _gaussian(sample, float(np.median(distances)), note)
 
 
 def mmd_gaussian_unit(sample: Sample) -> Quadratic:
@@ -52,7 +51,7 @@ METHODS = (
         embed=mmd_gaussian_median,
         designs=TWO,
         invariances=SIMILARITY,
-        cost=Cost(embed=lambda n, d: 1e-4 + min(n, DENSE_ROWS) ** 2 * 8e-9 + 1e-10 * n * n * d),
+        cost=Cost(embed=lambda n, d: 1e-4 + min(n, DENSE_ROWS) ** 2 * 1.5e-8 + 1e-10 * n * n * d),
     ),
     Method(
         name="mmd_gaussian_unit",

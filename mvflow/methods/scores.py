@@ -93,4 +93,4 @@ def whitening_cost(passes: float, pairs: float = 0.0) -> Cost:
 
 def pair_pass(n: int, d: int) -> float:
     """Seconds for the spatial ranks of n rows."""
-    return n * n * (2e-9 + 1.5e-10 * d)
+    return n * n * (3e-9 + 2e-10 * d)

@@ -39,27 +39,27 @@ def spatial_sign_inner(sample: Sample) -> Quadratic:
 
 def spatial_rank_inner(sample: Sample) -> Quadratic:
     white = whiten(sample.x, centre=not sample.one_sample)
-    ranks, settled = standardise_ranks(white.z, sample.one_sample, STEPS // 10)
+    ranks, settled = standardise_ranks(white.z, sample.one_sample, STEPS // 2)
     return chi_square_form(ranks, sample.sizes, join_notes(white.note, "" if settled else UNSETTLED))
 
 
 METHODS = tuple(
     Method(
         name=embed.__name__,
-        summary=f"Location, from spatial {scores}s, {'affine' if invariances is AFFINE else 'rotation'} invariant.",
+        summary=f"Location, from spatial {scores}s: {kind} invariant.",
         statistic=f"chi-square form of the {scores}s",
         citation="Oja and Randles (2004)",
         embed=embed,
         designs=ANY,
         needs=(MORE_ROWS,),
         laws=("asymptotic",),
-        invariances=invariances,
+        invariances=AFFINE if kind == "affine" else SIMILARITY,
         cost=cost,
     )
-    for embed, scores, invariances, cost in (
-        (spatial_sign_inner, "sign", AFFINE, whitening_cost(passes=20)),
-        (spatial_sign_outer, "sign", SIMILARITY, whitening_cost(passes=4)),
-        (spatial_rank_inner, "rank", AFFINE, whitening_cost(passes=20, pairs=25)),
-        (spatial_rank_outer, "rank", SIMILARITY, whitening_cost(passes=1, pairs=1)),
+    for embed, scores, kind, cost in (
+        (spatial_sign_inner, "sign", "affine", whitening_cost(passes=20)),
+        (spatial_sign_outer, "sign", "rotation", whitening_cost(passes=4)),
+        (spatial_rank_inner, "rank", "affine", whitening_cost(passes=20, pairs=25)),
+        (spatial_rank_outer, "rank", "rotation", whitening_cost(passes=1, pairs=1)),
     )
 )

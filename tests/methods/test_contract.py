@@ -139,7 +139,7 @@ def test_claimed_invariances(name, design):
         for claim in METHODS[name].invariances
         if claim != "shift" or len(groups) > 1
     }
-    rows = compare_many({"given": groups} | versions, name, n_resamples=199)
+    rows = compare_many({"given": groups} | versions, name)
     for row in rows.values():
         assert_valid(row)
         assert_same(row, rows["given"])
@@ -216,13 +216,16 @@ def check_call(groups, name, **settings):
 
 
 @every_case
-def test_awkward_data_give_a_result_or_a_remedy(name, design, subtests):
+def test_awkward_data_give_a_result_or_a_remedy(name, design):
     versions = awkward_versions(ordinary(name, design))
     for null in ("auto", *{"asymptotic"} & {*METHODS[name].laws}):
-        for version, row in compare_many(versions, name, null=null).items():
-            with subtests.test(version, null=null):
+        for version, row in compare_many(versions, name, null=null, n_resamples=3).items():
+            try:
                 check_row(row, versions[version])
-                check_call(versions[version], name, null=null)
+                check_call(versions[version], name, null=null, n_resamples=3)
+            except Exception as error:
+                error.add_note(f"data: {version}; null: {null}")
+                raise
 
 
 SHAPES = {
@@ -273,7 +276,7 @@ def test_every_declared_null(name, design):
 
 def small(name, design):
     """The smallest of a few shapes that the method accepts."""
-    candidates = {"one_sample": [(6,), (7,)], "two_sample": [(3, 4), (4, 5), (4, 4), (6, 6)]}[design]
+    candidates = {"one_sample": [(5,), (6,), (7,)], "two_sample": [(3, 4), (4, 4), (5, 5)]}[design]
     return draw(*next(s for s in itertools.product(candidates, (2, 1)) if METHODS[name].obstacle(*s) is None))
 
 

@@ -1,21 +1,25 @@
 """The look that all figures share, and their passage into the page.
 
-Draw inside `with style():`, starting from `panels`, and hand the figure to `inline`.
+Draw inside `with style():`, starting from `panels`, and hand the figure to `inline`. The style turns
+matplotlib's mathematical text off, so a logarithmic axis needs plain tick labels.
 """
 
 import base64
 import contextlib
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import matplotlib as mpl
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
+
+from mvflow.report.words import shortened as shortened
 
 INK, MUTED, FAINT = "#1f2933", "#5f6b78", "#b9c2cb"
 ACCENT, ALERT = "#0b6aa8", "#c8500a"
@@ -57,6 +61,17 @@ def style() -> Iterator[None]:
         yield
 
 
+class _StyledFigure(Figure):
+    """Keeps the style for ticks that are made while drawing, and shows in a notebook without pyplot."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with style():
+            super().draw(renderer)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return _png(self), {"width": round(self.get_figwidth() * _CSS_PIXELS_PER_INCH)}
+
+
 def panels(
     rows: int = 1,
     columns: int = 1,
@@ -68,7 +83,7 @@ def panels(
     `size` is that of one panel, and `margins` (left, bottom, right, top) lie within it; all in inches.
     """
     (width, height), (left, bottom, right, top) = size, margins
-    figure = Figure(figsize=(width * columns, height * rows), dpi=DPI, facecolor="white")
+    figure = _StyledFigure(figsize=(width * columns, height * rows), dpi=DPI, facecolor="white")
     FigureCanvasAgg(figure)
     inner = (width - left - right) / width / columns, (height - bottom - top) / height / rows
     corners = [
@@ -76,25 +91,29 @@ def panels(
         for row in range(rows)
         for column in range(columns)
     ]
-    return figure, [figure.add_axes((*corner, *inner)) for corner in corners]
+    axes = [figure.add_axes((*corner, *inner)) for corner in corners]
+    for ax in axes:
+        ax.locator_params(nbins=5)  # ticks are most of the cost of a small plot
+    return figure, axes
 
 
 def inline(figure: Figure, alt: str) -> Markup:
     """The figure as an `<img>` that holds its own pixels."""
-    canvas = FigureCanvasAgg(figure)
-    with style():
-        canvas.draw()
-    size = canvas.get_width_height()
-    pixels = Image.frombuffer("RGBA", size, bytes(canvas.buffer_rgba())).convert("RGB")
-    buffer = io.BytesIO()
-    pixels.save(buffer, "PNG", compress_level=4)
     width, height = (round(inches * _CSS_PIXELS_PER_INCH) for inches in figure.get_size_inches())
     return Markup('<img alt="{}" width="{}" height="{}" src="data:image/png;base64,{}">').format(
-        alt, width, height, base64.b64encode(buffer.getvalue()).decode()
+        alt, width, height, base64.b64encode(_png(figure)).decode()
     )
 
 
-def shortened(text: object, most: int = 40) -> str:
-    """A name on one line, cut to fit a title or a tick."""
-    line = " ".join(str(text).split())
-    return line if len(line) <= most else line[: most - 1] + "…"
+def _png(figure: Figure) -> bytes:
+    """With a palette, which takes a third of the space of full colour."""
+    canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
+    canvas.draw()
+    pixels = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
+    pixels.quantize(method=Image.Quantize.FASTOCTREE).save(buffer, "PNG", compress_level=4)
+    return buffer.getvalue()
+
+
+def text_width(labels: Iterable[str]) -> float:
+    """About how many inches the longest of these tick labels takes."""
+    return 0.12 + 0.073 * max(map(len, labels), default=0)

@@ -1,6 +1,5 @@
 """All results of a run as one table, and that table as `summary.tsv`."""
 
-import csv
 import re
 
 import numpy as np
@@ -10,27 +9,33 @@ import xarray as xr
 from mvflow.report.run import Run
 
 DIMS = ("hypothesis", "comparison", "method")
-_LEADING = (
+LEADING = (
     *("analysis", "dataset", *DIMS, "n_obs", "n_features", "statistic", "pvalue", "pvalue_fdr"),
     *("pvalue_fwer", "null", "n_resamples", "effect_size", "status", "note"),
 )
-_TEXT = {"analysis", "dataset", *DIMS, "null", "status", "note", "description"}
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NEEDS_QUOTES = re.compile(r'[\t\r\n"]')
 
 Columns = dict[str, np.ndarray]
 
 
+def result_arrays(results: xr.Dataset) -> Columns:
+    """Every variable and coordinate over (hypothesis, comparison, method), also after `.sel` of one value."""
+    shape = {dim: results.sizes.get(dim, 1) for dim in DIMS}
+    arrays = {}
+    for name, variable in results.variables.items():
+        if set(variable.dims) <= set(DIMS):
+            values = (variable if variable.dims == DIMS else variable.set_dims(shape)).values
+            arrays[str(name)] = values.astype(object) if values.dtype.kind in "UST" else values
+    return arrays
+
+
 def result_columns(results: xr.Dataset) -> Columns:
-    """One flat array per column, with a row for every hypothesis, comparison and method."""
-    sizes = {dim: results.sizes[dim] for dim in DIMS}
-    names = [name for name, variable in results.data_vars.items() if set(variable.dims) <= set(DIMS)]
-    columns = {}
-    for name in (*DIMS, *names, "description"):
-        if name != "detail" and name in results.variables:
-            values = results.variables[name].set_dims(sizes).values.ravel()
-            columns[str(name)] = values.astype(object) if values.dtype.kind in "UST" else values
-    return columns
+    """The columns that one analysis of one dataset has in the summary."""
+    arrays = result_arrays(results)
+    names = (*DIMS, *(str(name) for name in results.data_vars if name != "detail"), "description")
+    return {name: arrays[name].ravel() for name in names if name in arrays}
 
 
 def summary_table(run: Run) -> pd.DataFrame:
@@ -41,18 +46,13 @@ def summary_table(run: Run) -> pd.DataFrame:
         names = {"analysis": analysis, "dataset": dataset}
         size = len(columns["method"])
         parts.append({key: np.full(size, name, object) for key, name in names.items()} | columns)
+    found = {name: values.dtype for part in parts for name, values in part.items()}
+    types = dict.fromkeys(LEADING, np.dtype(object)) | found
+    types["description"] = types.pop("description", np.dtype(object))
     for failure in run.failures:
-        row = {
-            "analysis": failure.name,
-            "dataset": failure.dataset,
-            "status": "failed",
-            "note": failure.reason,
-        }
+        row = dict(analysis=failure.name, dataset=failure.dataset, status="failed", note=failure.reason)
         parts.append({key: np.array([text], object) for key, text in row.items()})
 
-    types = {name: np.dtype(object if name in _TEXT else float) for name in _LEADING}
-    types |= {name: values.dtype for part in parts for name, values in part.items()}
-    types["description"] = types.pop("description", np.dtype(object))
     table = {}
     for name, dtype in types.items():
         pieces = [part[name] if name in part else _blank(len(part["status"]), dtype) for part in parts]
@@ -66,17 +66,26 @@ def _blank(size: int, dtype: np.dtype) -> np.ndarray:
 
 def as_tsv(frame: pd.DataFrame) -> str:
     """Tab-separated text whose floats read back exactly and whose text no spreadsheet runs."""
-    safe = frame.copy()
+    columns = []
     for name, column in frame.items():
-        if column.dtype.kind not in "biufmM":
-            codes, values = pd.factorize(column)
-            safe[name] = np.array([*(inert(str(value)) for value in values), ""], object)[codes]
-    safe.columns = pd.Index([inert(str(name)) for name in frame.columns])
-    # With both characters in the line ending, the writer quotes a field that holds either.
-    text = safe.to_csv(sep="\t", index=False, lineterminator="\r\0\n", quoting=csv.QUOTE_MINIMAL)
-    return text.replace("\r\0\n", "\n")
+        codes, texts = coded(column)
+        cells = texts if is_numeric(column) else [text_cell(text) for text in texts]
+        columns.append([text_cell(str(name)), *np.array(cells, object)[codes].tolist()])
+    return "".join(["\t".join(row) + "\n" for row in zip(*columns, strict=True)])
 
 
-def inert(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would take for a formula."""
-    return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+def is_numeric(column: pd.Series) -> bool:
+    return bool(column.dtype.kind in "iuf")
+
+
+def coded(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """A column as places in a list of its distinct values, written out. Place 0 is the missing value."""
+    codes, values = pd.factorize(column)
+    return codes + 1, ["", *map(str, values.tolist())]
+
+
+def text_cell(text: str) -> str:
+    """Text as a field: after an apostrophe if a spreadsheet would run it, and quoted if it must be."""
+    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -1,0 +1,128 @@
+"""One analysis of one dataset, read for the purpose of describing it."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mvflow.report.summary import result_arrays
+
+OVERALL = "all"
+Place = tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class Row:
+    """One test, with the columns that sentences and pictures use."""
+
+    hypothesis: str
+    description: str
+    comparison: str
+    method: str
+    statistic: float
+    pvalue: float
+    pvalue_fdr: float
+    at_floor: bool
+    effect_size: float
+    difference: str
+    drivers: str
+    detail: str
+
+    @property
+    def title(self) -> str:
+        parts = [part for part in (self.hypothesis, self.comparison) if part != OVERALL]
+        return ", ".join(parts) or "All features"
+
+    @property
+    def subtitle(self) -> str:
+        """The description, unless it is the link or placeholder that many set files hold instead."""
+        empty = self.description.lower() in ("na", "n/a", "none", self.hypothesis.lower())
+        return "" if empty or self.description.startswith(("http://", "https://")) else self.description
+
+
+class Digest:
+    """Indexing by a column's name gives its array over (hypothesis, comparison, method)."""
+
+    def __init__(self, results: xr.Dataset, analysis: str = "", dataset: str = "") -> None:
+        self.attrs, self.arrays = results.attrs, result_arrays(results)
+        self.analysis, self.dataset = analysis, dataset
+        self.alpha = float(self.attrs["alpha"])
+        self.design = str(self.attrs["design"])
+        self.groups: list[str] = list(self.attrs.get("groups", []))
+        self.hypotheses: list[str] = self["hypothesis"][:, 0, 0].tolist()
+        self.comparisons: list[str] = self["comparison"][0, :, 0].tolist()
+        self.methods: list[str] = self["method"][0, 0].tolist()
+        self.usable = self["status"] == "ok"
+        self.found = self["pvalue_fdr"] <= self.alpha
+        self.lead = int(self.usable.any(axis=(0, 1)).argmax())
+        """The method that speaks for the analysis: the first that gave a result, not the most successful."""
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.arrays[column]
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        return dict(json.loads(self.attrs["settings"]))
+
+    @property
+    def title(self) -> str:
+        return " on ".join(filter(None, [self.analysis, self.dataset]))
+
+    @property
+    def is_monitoring(self) -> bool:
+        return self.design == "windows"
+
+    @property
+    def has_pairs(self) -> bool:
+        return not self.is_monitoring and len(self.groups) > 2 and len(self.comparisons) > 1
+
+    @property
+    def main(self) -> int:
+        """The comparison that the answer is about: the overall one, or the latest window."""
+        return len(self.comparisons) - 1 if self.is_monitoring else 0
+
+    @cached_property
+    def sets(self) -> list[str]:
+        return self._distinct("set")
+
+    @cached_property
+    def over(self) -> list[str]:
+        return self._distinct("over")
+
+    def _distinct(self, coordinate: str) -> list[str]:
+        return list(filter(None, dict.fromkeys(self[coordinate][:, 0, 0].tolist())))
+
+    def row(self, place: Place) -> Row:
+        return Row(**{name: self[name].item(place) for name in Row.__annotations__})
+
+    def ranked(self, among: np.ndarray, most: int) -> list[Row]:
+        """The strongest tests in a mask: by p-value, then by effect size."""
+        order = np.lexsort((-np.nan_to_num(self["effect_size"][among]), self["pvalue"][among]))
+        return [self.row((h, c, m)) for h, c, m in np.argwhere(among)[order[:most]].tolist()]
+
+    def strongest(self, most: int) -> list[Row]:
+        """The findings of the lead method in the main comparison, or failing those its smallest p-values."""
+        place = np.s_[:, self.main, self.lead]
+        among = np.zeros_like(self.usable)
+        among[place] = self.found[place] if self.found[place].any() else self.usable[place]
+        return self.ranked(among, most)
+
+    @cached_property
+    def pictured(self) -> list[Row]:
+        """The findings that carry the data for their plots, strongest first."""
+        return self.ranked(self["detail"] != "", self["detail"].size)
+
+    @property
+    def n_findings(self) -> int:
+        return int(self.found[:, self.main, self.lead].sum())
+
+    @property
+    def strength(self) -> tuple[float, ...]:
+        """Sorts the datasets of one analysis, strongest first."""
+        rows = self.strongest(1)
+        if not rows:
+            return (1.0,)
+        return -self.n_findings, rows[0].pvalue, -float(np.nan_to_num(rows[0].effect_size))

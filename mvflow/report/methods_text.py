@@ -1,0 +1,117 @@
+"""The methods paragraph of an analysis, to be pasted into a paper."""
+
+import json
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mvflow.report.digest import Digest
+from mvflow.report.question import contrast, restriction, scope
+from mvflow.report.words import joined
+
+_FDR = {"bh": "Benjamini and Hochberg (1995)", "by": "Benjamini and Yekutieli (2001)"}
+_FWER = {
+    "Westfall-Young": "the step-down method of Westfall and Young (1993)",
+    "Holm": "the method of Holm (1979)",
+}
+_MISSING = {
+    "drop_features": "Features with missing values were left out of the tests that they affected.",
+    "drop_observations": "Observations with missing values were left out.",
+    "impute": "Missing values were replaced by the pooled median of their feature.",
+}
+
+
+def methods_paragraph(digests: Sequence[Digest]) -> str:
+    """For one analysis, on all of its datasets."""
+    first, alone = digests[0], len(digests) == 1
+    version = json.loads(first.attrs["versions"])["mvflow"]
+    opening = "We" if alone else f"In each of {len(digests):,} datasets we"
+    sentences = [
+        f"{opening} compared {contrast(first, alone)}{restriction(first)}, {scope(first, alone)}, with mvflow "
+        f"{version} (seed {first.attrs['seed']}).",
+        _tests(first),
+        *["Every pair of groups was also tested, on its own observations."] * first.has_pairs,
+        *_missing(digests),
+        *_nulls(digests),
+        *_corrections(digests),
+        "The effect size is one minus the ratio of the mean distance within groups to that between groups, after "
+        "Rizzo and Székely (2016)"
+        + ", where the two groups are the sample and its mirror image"
+        * (first.design in ("paired", "one_sample"))
+        + ".",
+    ]
+    return " ".join(sentences)
+
+
+def _values(digests: Sequence[Digest], column: str) -> set[str]:
+    return {value for digest in digests for value in digest[column][digest.usable].tolist()}
+
+
+def _tests(digest: Digest) -> str:
+    citations = dict(zip(digest.settings["methods"], digest.attrs["citations"], strict=True))
+    named = []
+    for method in digest.methods:
+        citation, options = citations[method], digest.settings["options"].get(method, {})
+        source = (
+            "of mvflow"
+            if citation == "mvflow"
+            else citation
+            if citation.startswith("after ")
+            else f"of {citation}"
+        )
+        given = ", ".join(f"{key} = {value}" for key, value in options.items())
+        named.append(f"the {method} test {source}" + f" with {given}" * bool(given))
+    return f"We used {joined(named, len(named))}."
+
+
+def _missing(digests: Sequence[Digest]) -> list[str]:
+    policies = {digest.settings["missing"] for digest in digests}
+    return [sentence for policy, sentence in _MISSING.items() if policy in policies]
+
+
+def _nulls(digests: Sequence[Digest]) -> Iterator[str]:
+    settings, nulls = digests[0].settings, _values(digests, "null")
+    replicates = f"{settings['n_resamples']:,}"
+    sources = {
+        "exact": "the exact null distribution",
+        "enumerated": "all possible rearrangements",
+        "permutation": f"{replicates} random permutations of the group labels",
+        "sign_flip": f"{replicates} random sign flips",
+        "bootstrap": f"{replicates} bootstrap samples",
+        "asymptotic": "the asymptotic null distribution",
+    }
+    if not nulls:
+        return
+    used = joined((text for null, text in sources.items() if null in nulls), word="or")
+    yield f"P-values came from {used}{', as recorded for each test' * (len(nulls) > 1)}."
+    if settings["strata"]:
+        yield f"Resampling was restricted to within {joined(settings['strata'])}."
+    if settings["blocks"]:
+        yield f"Observations of the same {joined(settings['blocks'])} were moved together."
+    if nulls & {"permutation", "sign_flip", "bootstrap"}:
+        yield "The observed data were counted among the replicates, following Phipson and Smyth (2010)."
+        if (settings["max_resamples"] or 0) > settings["n_resamples"]:
+            yield (
+                f"Tests with small p-values continued to at most {settings['max_resamples']:,} replicates, by the "
+                "sequential rule of Besag and Clifford (1991)."
+            )
+
+
+def _corrections(digests: Sequence[Digest]) -> Iterator[str]:
+    first = digests[0]
+    if max(int(np.max(digest.usable.sum(axis=(0, 1)))) for digest in digests) < 2:
+        yield f"The significance level was {first.alpha:g}."
+        return
+    families = _values(digests, "fwer_family")
+    rules = [text for name, text in _FWER.items() if any(family.startswith(name) for family in families)]
+    apart = ["method"] * (len(first.methods) > 1) + ["dataset"] * (len(digests) > 1)
+    yield (
+        f"Results were called significant at a false discovery rate of {first.alpha:g}, by the procedure of "
+        f"{_FDR[first.settings['fdr']]}. Family-wise adjusted p-values are by {joined(rules, word='or')}"
+        + ", joined across comparisons by Bonferroni's inequality" * any("Bonferroni" in f for f in families)
+        + "."
+    )
+    if apart:
+        yield f"Corrections were made separately for each {joined(apart)}."
+    if first.has_pairs:
+        yield "The overall tests formed one family, and all pairwise tests another."

@@ -1,0 +1,112 @@
+"""Pictures of all the tests of an analysis."""
+
+import itertools
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mvflow.report.digest import Digest
+from mvflow.report.figures import ACCENT, FAINT, INK, MUTED, panels, text_width
+from mvflow.report.grid_plots import SHADES
+from mvflow.report.question import hypothesis_nouns
+from mvflow.report.words import p_text, shortened
+
+MOST_GROUPS = 30
+
+
+def pvalue_histogram(digest: Digest) -> Figure:
+    place = np.s_[:, digest.main, digest.lead]
+    pvalues, edges = digest["pvalue"][place], np.linspace(0, 1, 21)
+    figure, (ax,) = panels()
+    for among, colour in ((digest.usable[place], FAINT), (digest.found[place], ACCENT)):
+        ax.stairs(np.histogram(pvalues[among], edges)[0], edges, fill=True, color=colour)
+    ax.axhline(digest.usable[place].sum() / 20, color=INK, lw=0.9, ls="--")
+    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.set(xlim=(0, 1), xlabel="p-value", ylabel="Tests", title=f"P-values, by {digest.methods[digest.lead]}")
+    return figure
+
+
+def effect_against_significance(digest: Digest) -> Figure:
+    place = np.s_[:, digest.main, digest.lead]
+    figure, (ax,) = panels(margins=(0.78, 0.5, 0.18, 0.32))
+    _dots(ax, digest["effect_size"][place], _depth(digest["pvalue"][place]), digest.found[place])
+    _pvalue_axis(ax.yaxis)
+    ax.set(xlabel="Effect size", ylabel="p-value", title="Effect against significance")
+    return figure
+
+
+def method_agreement(digest: Digest) -> Figure:
+    """The p-values of two methods against each other; for more, the findings that each two share."""
+    tested = np.flatnonzero(digest.usable[:, digest.main].any(axis=0))
+    found, names = digest.found[:, digest.main][:, tested], [digest.methods[m] for m in tested]
+    if len(tested) > 2:
+        shared = found.T.astype(int) @ found
+        return _matrix(shared, np.char.mod("%d", shared), names, "Findings that methods share")
+    x, y = _depth(digest["pvalue"][:, digest.main][:, tested]).T
+    figure, (ax,) = panels(margins=(0.78, 0.5, 0.18, 0.32))
+    _dots(ax, x, y, found.all(axis=1))
+    ax.axline((0, 0), slope=1, color=INK, lw=0.9, ls="--")
+    _pvalue_axis(ax.xaxis)
+    _pvalue_axis(ax.yaxis)
+    ax.set(xlabel=f"p by {names[0]}", ylabel=f"p by {names[1]}", title="Agreement between methods")
+    return figure
+
+
+def pair_matrix(digest: Digest) -> Figure:
+    """For each pair of groups its corrected p-value or, with many hypotheses, its number of findings."""
+    size, single = len(digest.groups), len(digest.hypotheses) == 1
+    place = {name: c for c, name in enumerate(digest.comparisons)}
+    shades, texts = np.full((size, size), np.nan), np.full((size, size), "", object)
+    for (i, first), (j, second) in itertools.combinations(enumerate(digest.groups), 2):
+        c = place.get(f"{first} vs {second}")
+        if c is not None and digest.usable[:, c, digest.lead].any():
+            number = int(digest.found[:, c, digest.lead].sum())
+            shades[i, j] = shades[j, i] = number
+            texts[i, j] = texts[j, i] = (
+                p_text(digest["pvalue_fdr"][0, c, digest.lead]) if single else f"{number:,}"
+            )
+    title = (
+        "Corrected p-values of pairs"
+        if single
+        else f"Differing {hypothesis_nouns(digest)[1].split(' of ')[0]}"
+    )
+    return _matrix(shades, texts, digest.groups, title.replace("Differing", "Pairs: differing"))
+
+
+def _matrix(shades: np.ndarray, texts: np.ndarray, names: list[str], title: str) -> Figure:
+    labels, size = [shortened(name, 24) for name in names], len(names)
+    room, side = text_width(labels), min(max(2.2, 0.5 * size), 5.5)
+    upright = room > side / size + 0.15
+    margins = (max(room + 0.1, 0.5), room + 0.1 if upright else 0.38, 0.3, 0.32)
+    figure, (ax,) = panels(
+        size=(max(3.7, margins[0] + side + 0.3), margins[1] + side + 0.32), margins=margins
+    )
+    most = max(np.nanmax(shades, initial=0), 1)
+    ax.pcolormesh(shades, cmap=SHADES, vmin=0.5, vmax=most, edgecolors="white", linewidth=1)
+    if size <= 12:
+        for (i, j), text in np.ndenumerate(texts):
+            colour = "white" if shades[i, j] > 0.55 * most else INK if shades[i, j] > 0 else MUTED
+            ax.text(j + 0.5, i + 0.5, str(text), ha="center", va="center", size=8, color=colour)
+    ax.set_xticks(np.arange(size) + 0.5, labels, rotation=90 * upright)
+    ax.set_yticks(np.arange(size) + 0.5, labels)
+    ax.set(ylim=(size, 0), title=title, frame_on=False)
+    ax.tick_params(length=0)
+    return figure
+
+
+def _depth(pvalues: np.ndarray) -> np.ndarray:
+    return np.asarray(-np.log10(np.maximum(pvalues, 1e-300)))
+
+
+def _pvalue_axis(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(5, integer=True))
+    axis.set_major_formatter(lambda depth, _: p_text(10.0**-depth))
+
+
+def _dots(ax: Axes, x: np.ndarray, y: np.ndarray, marked: np.ndarray) -> None:
+    size, opacity = (2.4, 0.5) if len(x) > 1000 else (4, 0.8)
+    for among, colour in ((~marked, FAINT), (marked, ACCENT)):
+        ax.plot(x[among], y[among], "o", ms=size, mew=0, color=colour, alpha=opacity, rasterized=True)

@@ -126,6 +126,7 @@ def _complete(x: Floats, labels: Ints, parts: list[Labelled], policy: str) -> tu
     """The rows and columns that the policy for missing values keeps, their values, and what it did."""
     if policy not in get_args(MissingPolicy):
         raise MvflowError(f"missing='{policy}' is not valid. {nearest(policy, get_args(MissingPolicy))}")
+    columns: Ints
     rows, columns, present = np.arange(len(x)), np.arange(x.shape[1]), np.isfinite(x)
     if present.all():
         return rows, columns, x, ""

@@ -42,7 +42,7 @@ def labelled(sample: Any, place: int) -> Labelled:
             sample.astype(object).where(sample.notna(), np.nan) if sample.isna().to_numpy().any() else sample
         )
     elif isinstance(sample, np.ma.MaskedArray):
-        sample = sample.astype(float).filled(np.nan)
+        sample = np.ma.filled(sample.astype(float), np.nan)
     try:
         given = np.asarray(sample.toarray() if hasattr(sample, "toarray") else sample)
         if given.dtype.kind in "cmM":

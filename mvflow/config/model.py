@@ -22,16 +22,16 @@ _RESERVED = ("datasets", "logs", "studies", "history", "summary.tsv", "report.ht
 class ConfiguredAnalysis(Analysis):
     """An analysis, and the datasets to run it on."""
 
-    datasets: Texts | None = Field(None, min_length=1)
+    datasets: Texts | None = Field(default=None, min_length=1)
     """The datasets to analyse, each separately; by default all of them."""
 
 
 class Config(Settings):
     """An mvflow configuration. Paths are relative to its file."""
 
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """Determines every random replicate."""
-    results: str = Field("results", min_length=1)
+    results: str = Field(default="results", min_length=1)
     """The folder for all output."""
     datasets: dict[str, DatasetSpec] = {}
     """The data, by name."""

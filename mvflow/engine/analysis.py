@@ -166,7 +166,7 @@ def _pvalues(plan: Plan, table: Table, shared: _Shared, perform: Perform) -> Flo
             rows = zip(
                 *(table[name][place].tolist() for name in ("null", "pvalue", "n_resamples")), strict=True
             )
-            table["at_floor"][place] = [at_floor(*row, panel.design) for row in rows]
+            table["at_floor"][place] = [at_floor(name, p, used, panel.design) for name, p, used in rows]
     return adjusted
 
 

@@ -56,7 +56,7 @@ class Job:
 
     def samples(self, block: Floats, needed: Ints) -> Iterator[tuple[Floats, Ints, str]]:
         """Each hypothesis's complete values, their places in the block, and what was mended."""
-        complete = np.isfinite(block).all(axis=0)
+        complete = np.asarray(np.isfinite(block).all(axis=0))
         if self.missing == "refuse" and not complete.all():
             row, column = (found := np.argwhere(~np.isfinite(block)))[0]
             raise MissingValue(int(self.rows.rows[row]), int(needed[column]), len(found))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mvflow.arrays import Ints
 from mvflow.data.fingerprint import file_fingerprint
 from mvflow.data.hypotheses import Hypothesis, build_hypotheses, match_sets
 from mvflow.data.select import Selection, in_natural_order
@@ -51,7 +52,7 @@ def make_plan(selection: Selection, analysis: Analysis, seed: int, source: Sourc
     )
     hypotheses, notes = _hypotheses(selection, analysis, None if by_rows else analysis.over)
 
-    parts = [(np.arange(len(hypotheses)), np.ones(len(rows.rows), bool))]
+    parts: list[tuple[Ints, np.ndarray]] = [(np.arange(len(hypotheses)), np.ones(len(rows.rows), bool))]
     if by_rows:
         if analysis.windows:
             raise MvflowError(

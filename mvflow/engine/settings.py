@@ -47,11 +47,11 @@ class Resampling(Settings):
     """`auto` takes the exact law where one holds, else every arrangement if there are at most
     `n_resamples`, else random ones. `permutation` (or `sign_flip`) skips the exact law. `exact` and
     `enumerated` refuse random replicates. `bootstrap` and `asymptotic` are approximations."""
-    n_resamples: int = Field(9999, ge=1, le=10**9)
+    n_resamples: int = Field(default=9999, ge=1, le=10**9)
     """Replicates that every hypothesis takes."""
-    max_resamples: int | None = Field(None, ge=1, le=10**12)
+    max_resamples: int | None = Field(default=None, ge=1, le=10**12)
     """Hypotheses with fewer than 50 exceedances go on until they have 50, or this many replicates."""
-    effect_interval: float | None = Field(None, gt=0, lt=1)
+    effect_interval: float | None = Field(default=None, gt=0, lt=1)
     """Confidence level of a bootstrap interval for the effect size, such as 0.95."""
 
     @model_validator(mode="before")
@@ -79,13 +79,13 @@ class Resampling(Settings):
 class Windows(Settings):
     """Successive periods, each compared with a baseline."""
 
-    days: int = Field(7, ge=1, le=36_500)
+    days: int = Field(default=7, ge=1, le=36_500)
     """Calendar days in a window. Weekly windows run from Monday to Sunday."""
-    step: int | None = Field(None, ge=1)
+    step: int | None = Field(default=None, ge=1)
     """Days from one window to the next; by default `days`, so that windows do not overlap."""
     baseline: int | tuple[datetime.date, datetime.date] = 56
     """This many days just before each window, or the first and last date of a fixed baseline."""
-    horizon: int = Field(365, ge=1)
+    horizon: int = Field(default=365, ge=1)
     """The chance of any false alarm within this many days is at most `alpha`."""
 
     @field_validator("baseline", mode="wrap")
@@ -121,15 +121,15 @@ class Analysis(Resampling):
     """Compare each period of dated observations with a baseline, in place of `group_by`."""
     sets: Annotated[str | dict[str, list[str]] | None, BeforeValidator(_as_sets)] = None
     """One hypothesis per set of features: a GMT, GMX or two-column file, or names with their members."""
-    min_set_size: int = Field(1, ge=1)
+    min_set_size: int = Field(default=1, ge=1)
     """Sets with fewer measured features get the status `set_size`."""
-    max_set_size: int | None = Field(None, ge=1)
+    max_set_size: int | None = Field(default=None, ge=1)
     """Sets with more measured features get the status `set_size`."""
     ignore_case: bool = False
     """Match the members of sets to features whatever their letter case."""
     over: str | None = None
     """One hypothesis per value of this column or dimension (and per set, if there are sets)."""
-    methods: Texts = Field([DEFAULT_METHOD], min_length=1)
+    methods: Texts = Field(default=[DEFAULT_METHOD], min_length=1)
     """Tests to run; `mvflow methods` lists them."""
     options: dict[str, dict[str, Any]] = {}
     """Options by method, such as `{path_runs: {distance: l1}}`."""
@@ -143,9 +143,9 @@ class Analysis(Resampling):
     """Benjamini-Hochberg, or Benjamini-Yekutieli, which holds under any dependence."""
     fwer: Literal["auto", "holm"] = "auto"
     """`auto` is Westfall-Young step-down where hypotheses share replicates, and Holm otherwise."""
-    alpha: float = Field(0.05, gt=0, lt=1)
+    alpha: float = Field(default=0.05, gt=0, lt=1)
     """Results with `pvalue_fdr` at or below this are findings, and are explained."""
-    memory_mb: int = Field(4096, ge=64)
+    memory_mb: int = Field(default=4096, ge=64)
     """Working memory of each worker. It sizes tiles and batches, and changes no p-value."""
 
     @model_validator(mode="after")

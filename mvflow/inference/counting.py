@@ -47,7 +47,7 @@ def count(
     by_weights: dict[bytes, list[int]] = {}
     for c, (_, part) in enumerate(columns):
         if screened and replicates.null != "bootstrap" and screenable(part, design):
-            by_weights.setdefault(design.weights(part.form).tobytes(), []).append(c)  # type: ignore[arg-type]
+            by_weights.setdefault(design.weights(part.form).tobytes(), []).append(c)
         else:
             plain.append(c)
     screens = []

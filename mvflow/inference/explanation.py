@@ -50,9 +50,12 @@ class Explainer:
             difference = "location" if location else "unclear"
         else:
             difference = "location and spread" if location else "spread"
-        if difference == "spread":
-            ranks = location_ranks(from_group_medians(np.ascontiguousarray(x.T), self.design.labels), False)
         sums, strengths = self._correlations(ranks)
+        if "spread" in difference:
+            deviations = from_group_medians(np.ascontiguousarray(x.T), self.design.labels)
+            spread_sums, spread_strengths = self._correlations(location_ranks(deviations, False))
+            wins = (spread_strengths > strengths) | (difference == "spread")
+            sums[wins], strengths[wins] = spread_sums[wins], spread_strengths[wins]
         top = np.argsort(-strengths, kind="stable")[:DRIVERS]
         top = top[strengths[top] > 0]
         signs = np.sign(sums[top, 0]) if self.design.groups <= 2 else 1.0

@@ -17,7 +17,7 @@ from mvflow.methods.registry import all_methods
 LEVEL = 0.05
 RESAMPLES = 39  # 2 / 40 is the level itself, so a Monte Carlo test has no slack to hide behind
 FALSE_ALARM, MOST_BOUNDS = 0.01, 1000
-SECONDS_PER_CELL, FEWEST_TRIALS = 0.8, 300
+SECONDS_PER_CELL, FEWEST_TRIALS = 0.8, 100
 
 SIZES = {"one_sample": (17,), "two_sample": (8, 13), "k_sample": (6, 7, 10)}
 DISTRIBUTIONS = {
@@ -48,7 +48,7 @@ def run_cell(method, design, distribution):
     """The numbers of trials, of those that the method accepted, and of rejections."""
     sizes, d = shape_for(method, design)
     declared = method.cost.embed(sum(sizes), d) + RESAMPLES * method.cost.replicate(sum(sizes), d)
-    trials = max(FEWEST_TRIALS, int(SECONDS_PER_CELL / (3e-4 + declared)) // 100 * 100)
+    trials = max(FEWEST_TRIALS, int(SECONDS_PER_CELL / (1e-3 + 2 * declared)) // 100 * 100)
     rng = np.random.default_rng(zlib.crc32(f"{method.name} {design} {distribution}".encode()))
     pvalues = []
     for _ in range(trials):

@@ -8,7 +8,7 @@ from mvflow.kernels import mean_tests as kernels
 from mvflow.kernels.chen_qin import studentise
 from mvflow.methods.base import ONE, TWO, Cost, Method, Need, Sample, at_least
 from mvflow.methods.conditioning import ignored_note, unit_scale, unit_scale_features
-from mvflow.methods.replicated import Score, in_batches, normal_tail, with_fallback, within_reach
+from mvflow.methods.replicated import Score, in_batches, studentised_form, with_fallback
 
 _SRIVASTAVA_CELLS = 4_000_000
 """The most entries of a correlation matrix that is held whole."""
@@ -23,24 +23,16 @@ def _informative(sample: Sample) -> tuple[Floats, str]:
 def chen_qin_printed(sample: Sample) -> General:
     x = unit_scale(sample.x)
     gram = x @ x.T
-    return General(
-        score=within_reach(
-            lambda labels: kernels.printed_chen_qin(gram, labels, sample.one_sample),
-            _printed_seconds(*x.shape),
-        ),
-        asymptotic=normal_tail,
+    return studentised_form(
+        lambda labels: kernels.printed_chen_qin(gram, labels, sample.one_sample), _printed_seconds(*x.shape)
     )
 
 
 def park_ayyala(sample: Sample) -> General:
     x, note = _informative(sample)
     columns = np.ascontiguousarray(x.T)
-    return General(
-        score=within_reach(
-            lambda labels: kernels.park_ayyala(columns, labels, sample.one_sample), _park_seconds(*x.shape)
-        ),
-        asymptotic=normal_tail,
-        note=note,
+    return studentised_form(
+        lambda labels: kernels.park_ayyala(columns, labels, sample.one_sample), _park_seconds(*x.shape), note
     )
 
 
@@ -109,9 +101,7 @@ def srivastava_2009(sample: Sample) -> General:
         return _srivastava_direct([x[labels == 0], x[labels == 1]])
 
     score = with_fallback(fast if _shares_work(*x.shape) else None, careful)
-    return General(
-        score=within_reach(score, _srivastava_seconds(*x.shape)), asymptotic=normal_tail, note=note
-    )
+    return studentised_form(score, _srivastava_seconds(*x.shape), note)
 
 
 def _printed_seconds(n: int, d: int) -> float:

@@ -7,12 +7,12 @@ from scipy import special
 
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import Unsuitable
-from mvflow.inference.forms import Observed
+from mvflow.inference.forms import General, Observed
 
 Score = Callable[[Ints], Floats]
 
 SLOWEST_REPLICATE = 0.25
-"""Seconds. A statistic that takes longer than this is not resampled."""
+"""Seconds. A statistic that takes longer than this is resampled only on request."""
 
 
 def normal_tail(observed: Observed) -> float:
@@ -43,17 +43,17 @@ def with_fallback(fast: Score | None, careful: Callable[[Ints], float]) -> Score
     return score
 
 
-def within_reach(score: Score, seconds: float) -> Score:
-    """Score the observed labels, but refuse batches of replicates if each would take `seconds` too long."""
-    if seconds <= SLOWEST_REPLICATE:
-        return score
+def studentised_form(score: Score, seconds: float, note: str | Callable[[Observed], str] = "") -> General:
+    """The form of a z statistic that takes `seconds` for each replicate.
 
-    def observed_only(labels: Ints) -> Floats:
-        if len(labels) > 1:
-            raise Unsuitable(
-                f"each replicate would take about {seconds:.2g} s, or {seconds * 9999 / 3600:,.1f} hours for "
-                "9,999; null='asymptotic' needs none, but its level is only approximate"
-            )
-        return score(labels)
+    `null="auto"` asks for an exact law before it resamples, so that is where a hopeless cost is refused.
+    """
 
-    return observed_only
+    def refuse(observed: Observed) -> float:
+        raise Unsuitable(
+            f"each replicate would take about {seconds:.2g} s, or {seconds * 9999 / 3600:,.1f} hours for "
+            "9,999; null='permutation' runs them anyway, and null='asymptotic' gives an approximate p-value"
+        )
+
+    hopeless = seconds > SLOWEST_REPLICATE
+    return General(score=score, exact=refuse if hopeless else None, asymptotic=normal_tail, note=note)

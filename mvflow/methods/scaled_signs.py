@@ -9,7 +9,7 @@ from mvflow.inference.forms import General, Observed
 from mvflow.kernels.scaled_signs import sign_statistics
 from mvflow.methods.base import TWO, Cost, Method, Sample, at_least
 from mvflow.methods.conditioning import column_medians, ignored_note, lexicographic_order, unit_scale_features
-from mvflow.methods.replicated import normal_tail, within_reach
+from mvflow.methods.replicated import studentised_form
 from mvflow.settings import Settings
 
 _TOLERANCE = 1e-6
@@ -44,7 +44,7 @@ def feng_zou_wang(sample: Sample, variance: str = "corrected") -> General:
         stopped = f"{count} of {len(z) + 2} fits stopped before converging" if count else ""
         return "; ".join(filter(None, (ignored_note(int(np.sum(~varying))), stopped)))
 
-    return General(score=within_reach(score, _seconds(*z.shape)), asymptotic=normal_tail, note=note)
+    return studentised_form(score, _seconds(*z.shape), note)
 
 
 def _seconds(n: int, d: int) -> float:

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from reference_values import assert_close, assert_matches, entries, load, method_name
@@ -12,6 +13,7 @@ from scipy import stats
 
 import mvflow
 from mvflow.errors import Unsuitable
+from mvflow.methods import replicated
 from mvflow.methods.base import Sample
 from mvflow.methods.mean_distances import scaled_statistic
 from mvflow.methods.registry import get_method
@@ -191,8 +193,13 @@ def test_constant_features_are_counted_and_ignored(name):
     assert result.note == "1 constant feature ignored"
 
 
-def test_hopeless_resampling_is_refused_with_its_cost():
-    x = np.random.default_rng(3).normal(size=(400, 400))
-    form = get_method("feng_zou_wang").embed(Sample(x, (200, 200)))
-    with pytest.raises(Unsuitable, match=r"hours for 9,999; null='asymptotic'"):
-        form.score(labellings((200, 200), 2, np.random.default_rng(3))[0])
+def test_hopeless_resampling_is_refused_with_its_cost_and_alone(monkeypatch):
+    monkeypatch.setattr(replicated, "SLOWEST_REPLICATE", 0.0)
+    x, y = load("two_lowdim")
+    with pytest.raises(Unsuitable, match=r"hours for 9,999.*Use \w+"):
+        mvflow.compare(x, y, method="park_ayyala")
+    assert mvflow.compare(x, y, method="park_ayyala", null="permutation", n_resamples=19).n_resamples == 19
+    groups = ("row", ["x"] * len(x) + ["y"] * len(y))
+    data = xr.DataArray(np.vstack([x, y]), dims=("row", "feature"), coords={"group": groups})
+    table = mvflow.compare_many(data, group_by="group", methods=["park_ayyala", "chen_qin"], n_resamples=99)
+    assert table.status.values.ravel().tolist() == ["unsuitable", "ok"]

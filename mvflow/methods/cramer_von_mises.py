@@ -50,7 +50,7 @@ def limit_tail(value: float) -> float:
 
 def _affordable(m: int, n: int) -> bool:
     cells = (m * n) ** 2 // math.gcd(m, n)
-    return cells * min(m, n) <= 2e7 and cells * m * n <= 2e9 and cells <= 2e6
+    return cells * min(m, n) <= 2e7 and cells * m * n <= 1e9 and cells <= 2e6
 
 
 @functools.lru_cache(maxsize=8)

@@ -136,7 +136,8 @@ def _least_absolute(terms: Floats) -> Floats:
     """
     d, count = len(terms) - 1, terms.shape[1]
     slopes = np.sqrt(np.einsum("fh,fh->h", terms[1:], terms[1:]))
-    point, band, floor = np.zeros(d), int(count ** (2 / 3)) + 50 * d, 0.05
+    point: Floats = np.zeros(d)
+    band, floor = int(count ** (2 / 3)) + 50 * d, 0.05
     while 2 * band < count:
         point = _rough_solution(terms, point, slopes, floor)
         rough = residuals(terms, point)

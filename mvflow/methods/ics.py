@@ -71,9 +71,11 @@ def _one_column(score: Score, scores: Floats, sizes: tuple[int, ...], note: str)
     def exact(observed: Observed) -> float:
         if len(sizes) == 2:
             return median_pvalue(column, column[observed.labels == observed.sizes.argmin()])
-        total = round(column @ (1 - 2 * observed.labels))
+        total = round(float(column @ (1 - 2 * observed.labels)))
         return (
-            sign_pvalue(total, np.count_nonzero(column)) if score == "sign" else signed_rank_pvalue(total, n)
+            sign_pvalue(total, int(np.count_nonzero(column)))
+            if score == "sign"
+            else signed_rank_pvalue(total, n)
         )
 
     if score == "sign":

@@ -139,7 +139,7 @@ def test_claimed_invariances(name, design):
         for claim in METHODS[name].invariances
         if claim != "shift" or len(groups) > 1
     }
-    rows = compare_many({"given": groups} | versions, name)
+    rows = compare_many({"given": groups} | versions, name, fwer="holm")
     for row in rows.values():
         assert_valid(row)
         assert_same(row, rows["given"])
@@ -153,7 +153,7 @@ def test_order_of_rows_and_of_groups(name, design, digits):
     expected = compare(groups, name)
     shuffled = compare([np.random.default_rng(0).permutation(group) for group in groups], name)
     assert (shuffled.statistic, shuffled.pvalue) == (expected.statistic, expected.pvalue)
-    if len(groups) > 1 and digits:  # equal rows in different groups have no order but that of the groups
+    if len(groups) > 1:
         assert compare(groups[::-1], name).pvalue == pytest.approx(expected.pvalue, rel=1e-9)
 
 
@@ -219,7 +219,7 @@ def check_call(groups, name, **settings):
 def test_awkward_data_give_a_result_or_a_remedy(name, design):
     versions = awkward_versions(ordinary(name, design))
     for null in ("auto", *{"asymptotic"} & {*METHODS[name].laws}):
-        for version, row in compare_many(versions, name, null=null, n_resamples=3).items():
+        for version, row in compare_many(versions, name, null=null, n_resamples=3, fwer="holm").items():
             try:
                 check_row(row, versions[version])
                 check_call(versions[version], name, null=null, n_resamples=3)

@@ -72,9 +72,9 @@ def test_spatial_median(entry):
 def least_volume(fixture):
     x = np.vstack(load(fixture)) - oja_median_of(fixture)
     n, d = x.shape
-    subsets = np.fromiter(itertools.chain.from_iterable(itertools.combinations(range(n), d)), np.uint8)
-    parts = np.array_split(subsets.reshape(-1, d), 40)
-    return sum(np.abs(np.linalg.det(x[part])).sum() for part in parts) / math.factorial(d)
+    faces = x[list(itertools.combinations(range(n), d - 1))]
+    cofactors = np.array([(-1) ** f * np.linalg.det(np.delete(faces, f, axis=2)) for f in range(d)])
+    return sum(np.abs(row @ cofactors).sum() for row in x) / d / math.factorial(d)  # each simplex has d faces
 
 
 @pytest.mark.parametrize("entry", entries("oja_median"))

@@ -28,8 +28,81 @@ PAPERS = {
     "interdirections": "Um and Randles (1998)",
     "spatial_rank_cvm": "Curry (2014)",
 }
-PROSE = ROOT / "config" / "papers" / "validation.md"
-"""The page, with a field for each table."""
+PAGE = """\
+# The papers' tables, reproduced
+
+`config/papers.yaml` reruns every cell of the five papers' tables of rejection rates, on synthetic data.
+The printed figures are in `config/papers/`. This page is written by the second command.
+
+```bash
+mvflow run config/papers.yaml --cores 2
+python benchmarks/validation.py results/papers --docs docs
+```
+
+As shipped, the configuration runs 50 trials per scenario, which shows only gross faults. Change `&effort 50`
+to `&effort 5000` for the papers' own numbers of trials. [Trials](#trials) gives the numbers behind this page.
+
+A cell **agrees** if the two rates differ by at most 0.06, or by at most their Monte Carlo error: 1.96 standard
+errors of the difference, counting the trials on both sides. The target is 90% of each paper's own cells, apart
+from those set aside below. Two runs of one program would be within Monte Carlo error in about 95% of cells.
+
+{overview}
+
+![Printed against reproduced rates for each paper](images/validation.png)
+
+Below, a paper's own methods are in bold. The tables include the cells set aside; misses among those carry a †.
+Every miss is listed.
+
+## Covering paths: Biswas, Mukhopadhyay and Ghosh (2015)
+
+Table 4.1. The run tests use the paper's randomized cut-offs. The sign and rank competitors use sign flips,
+where the paper reports the better of those and the limit law.
+
+{covering_path}
+
+## Dissimilarity ranks: Rublík
+
+Tables 3.2.1 to 3.2.26 and the rejection rates of 3.3.1 to 3.3.4. The eight tables headed c(1, 0, ..., 0) are run
+with c(1, ..., 1), which is the shift that their figures fit. The probabilities of good and wrong decisions in
+multiple comparisons, and Table 3.2.27, are not rerun. Set aside:
+
+- Four cells of t1: Table 3.2.1 at shift 1.8, 3.2.4 at 12, 3.2.13 for Pareto data, and 3.2.14 at 0.65. A separate
+  implementation missed them too, under every reading of the algorithm that was tried.
+- Projection pursuit (FPP) for two groups at d=1000, 40 cells. The search is ambiguous as printed, and the reading
+  that fits d=10 departs from these tables in both directions.
+
+{dissimilarity_ranks}
+
+## Invariant coordinates: Nordhausen, Oja and Tyler (2006)
+
+Tables 1 and 2. The paper does not list its shifts; they are solved from its rule that Hotelling's test has power
+0.5 on normal data. Set aside: U[1:p] and W[1:p] at d=10 with 200+200 observations, six cells. Their printed power
+drops well below that of smaller samples, which the paper itself finds surprising and no simulation here shows.
+
+{ics}
+
+## Interdirections: Um and Randles (1998)
+
+Table 2, with the paper's chi-square cut-offs. Set aside: the exponential power rows at shifts 0.4 and 0.6, four
+cells. Even the Lawley-Hotelling test is far more powerful there than printed, so the shifts are probably misprinted.
+
+{interdirections}
+
+## Spatial ranks: Curry (2014)
+
+Tables 2.3 to 2.5, with 499 replicates. They are univariate, where the spatial rank test is `cramer_von_mises`.
+The sizes (50+50) and the t law's three degrees of freedom are inferred from the figures. Set aside: the upper half
+of Table 2.3, ten cells, where all the printed tests, Wilcoxon's included, have less power than those shifts give.
+
+{spatial_rank_cvm}
+
+## Trials
+
+A trial depends only on the seed, the scenario and its number, so setting each study's `max_trials` to the
+last column repeats this page.
+
+{trials}
+"""
 
 
 def printed_cells(paper: str) -> pd.DataFrame:
@@ -167,7 +240,7 @@ def main() -> int:
         fields[str(paper)] = f"{by_column(part)}\n\n{misses(part)}"
     folder = arguments.docs or arguments.results
     draw(cells, folder / "images" / "validation.png")
-    (folder / "validation.md").write_text(PROSE.read_text("utf-8").format(**fields), "utf-8")
+    (folder / "validation.md").write_text(PAGE.format(**fields), "utf-8")
     print(f"{fields['overview']}\n\nWrote {folder / 'validation.md'}")
     return int((counted(cells).groupby("paper")["agrees"].mean() < TARGET).any())
 

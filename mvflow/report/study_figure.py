@@ -64,11 +64,11 @@ def _scenarios(results: xr.Dataset) -> Figure:
     along = max(_AXES, key=lambda name: cells[name].nunique())
     others = [name for name in names if name != ("sizes" if along == "n_obs" else along)]
     facets = [part for _, part in cells.groupby(others, sort=False)] if others else [cells]
-    if len(facets) > _MOST_PANELS or len(cells) < 2 * len(facets):
+    if len(facets) > _MOST_PANELS or 2 * sum(len(facet) == 1 for facet in facets) >= len(facets):
         return _rows(results, cells, names or ["distribution"])
     columns = len(facets) if len(facets) <= 3 else 4 if len(facets) % 4 == 0 else 3
     size = (max(3.0, 5.0 / columns) if columns < 4 else 2.5, 2.4)
-    figure, axes = panels(math.ceil(len(facets) / columns), columns, size, (0.5, 0.48, 0.12, 0.42))
+    figure, axes = panels(math.ceil(len(facets) / columns), columns, size, (0.6, 0.48, 0.08, 0.42))
     for ax, facet in zip(axes, facets, strict=False):
         ordered = facet.sort_values(along)
         _curves(ax, results.isel(cell=ordered.index), ordered[along].to_numpy(), results.attrs["alpha"])

@@ -20,8 +20,10 @@ def advise(results: xr.Dataset) -> list[str]:
     if able.any():
         choose = _smallest_size if results.attrs["data"] == "subsets" else _best_overall
         sentences += choose(power.isel(method=able))
-    sentences += _levels(results, liberal)
-    if (never := (status == "unsuitable").all(axis=0)).any():
+    never = (status == "unsuitable").all(axis=0)
+    if not never.all():
+        sentences += _levels(results, liberal)
+    if never.any():
         sentences.append(f"{listing(methods[never])} could not test these data.")
     return sentences
 

@@ -12,8 +12,10 @@ from mvflow.data.source import InMemory, Source
 from mvflow.engine.plan import Plan, make_plan, procedures_of
 from mvflow.engine.procedure import Procedure
 from mvflow.engine.runner import Runner
+from mvflow.engine.table import _versions
 from mvflow.errors import MvflowError
-from mvflow.methods.registry import refusal
+from mvflow.inference.design import Design
+from mvflow.methods.registry import get_method, refusal
 from mvflow.studies.advice import advise
 from mvflow.studies.cells import Cell, Population, Simulated, Subsets
 from mvflow.studies.rates import tabulate
@@ -30,7 +32,8 @@ _TASK_SECONDS = 1.0
 def check_study(study: Study, selection: Selection | None, seed: int) -> float:
     """Raise for every fault that settings and labels reveal, and return the rough seconds on one core."""
     cells, _ = _cells(study, selection, seed, None)
-    return sum(task.seconds for tasks in _tasks(study, cells, seed) for task in tasks)
+    procedures = _procedures(study, cells, seed)
+    return study.n_trials * sum(trial_seconds(cell, procedures) for cell in cells)
 
 
 def run_study(
@@ -54,6 +57,9 @@ def run_study(
         "alpha": study.alpha,
         "seed": seed,
         "trials": study.n_trials,
+        "settings": study.model_dump_json(),
+        "versions": _versions(),
+        "citations": [get_method(name).citation for name in study.methods],
         "notes": [],
         "warnings": [],
     }
@@ -98,8 +104,7 @@ def _refuse_missing(plan: Plan, population: Population, source: Source) -> None:
 
 
 def _tasks(study: Study, cells: list[Cell], seed: int) -> list[list[Trials]]:
-    procedures = procedures_of(study.analysis(), seed)
-    _refuse_hopeless(study, cells, procedures)
+    procedures = _procedures(study, cells, seed)
     by_cell = []
     for cell in cells:
         seconds = trial_seconds(cell, procedures)
@@ -111,7 +116,9 @@ def _tasks(study: Study, cells: list[Cell], seed: int) -> list[list[Trials]]:
     return by_cell
 
 
-def _refuse_hopeless(study: Study, cells: list[Cell], procedures: list[Procedure]) -> None:
+def _procedures(study: Study, cells: list[Cell], seed: int) -> list[Procedure]:
+    """The tests of a study, unless it is plain that none could ever reject."""
+    procedures = procedures_of(study.analysis(), seed)
     resampled = study.null in ("permutation", "sign_flip", "bootstrap") or (
         study.null == "auto" and any("exact" not in procedure.method.laws for procedure in procedures)
     )
@@ -120,11 +127,13 @@ def _refuse_hopeless(study: Study, cells: list[Cell], procedures: list[Procedure
             f"n_resamples: with {study.n_resamples:,} replicates no p-value reaches alpha = {study.alpha:g}. "
             f"Use at least {math.ceil(10 / study.alpha) - 1:,}."
         )
-    if study.blocks or study.sets or study.over:  # then the shape of the data varies from trial to trial
-        return
-    if all(p.method.obstacle(cell.sizes, cell.features) for p in procedures for cell in cells):
+    fixed_shape = not (study.blocks or study.sets or study.over)
+    if fixed_shape and all(
+        p.method.obstacle(cell.sizes, cell.features) for p in procedures for cell in cells
+    ):
         method, sizes, d = procedures[0].method, cells[-1].sizes, cells[-1].features
         raise MvflowError("methods: " + refusal(method, str(method.obstacle(sizes, d)), sizes, d))
+    return procedures
 
 
 def _describe_data(
@@ -140,6 +149,13 @@ def _describe_data(
         )
     if population.policy in ("drop_features", "impute"):
         notes.append(f"Missing values are treated within each subset, by the policy `{population.policy}`.")
+    floors = {each: Design.build(np.arange(len(each)).repeat(each)).smallest_pvalue for each in sizes}
+    notes += [
+        f"With {'+'.join(map(str, each))} {unit} the smallest valid p-value is {floor:.3g}, so only a randomized "
+        f"or approximate test can reject at {analysis.alpha:g}."
+        for each, floor in floors.items()
+        if floor > analysis.alpha
+    ]
     large = [each for each in dict.fromkeys(sizes) if (2 * np.array(each) > population.available).any()]
     named = ", ".join("+".join(map(str, each)) for each in large)
     warnings = [

@@ -17,6 +17,7 @@ def _as_list(given: Any) -> Any:
 
 
 _Several = BeforeValidator(_as_list)
+_MOST_VALUES = 10**8
 _OF_DATA = (
     *("where", "group_by", "paired", "pair_by", "center", "sets", "min_set_size", "max_set_size"),
     *("ignore_case", "over", "strata", "blocks", "missing"),
@@ -51,6 +52,11 @@ class Scenarios(Settings):
         for text in self.scatter:
             family(text, SCATTERS)
         for sizes, features, direction in itertools.product(self.sizes, self.features, self.direction):
+            if sum(group_sizes(sizes)) * features > _MOST_VALUES:
+                raise ValueError(
+                    f"a sample of {sizes} observations and {features:,} features is too large to simulate. "
+                    f"Keep their product within {_MOST_VALUES:,}."
+                )
             shift_pattern(direction, len(group_sizes(sizes)), features)
         return self
 

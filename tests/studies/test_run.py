@@ -122,7 +122,8 @@ def test_subsets_show_power_and_relabelled_ones_the_level(design):
     results = run_study(of_data(sizes=[10, 3], trials=300, **design), 0, array=patients(2.0))
     rate = study_table(results).set_index(["measure", "sizes"])["rate"]
     small, large = ("3", "10") if design else ("3+3", "10+10")
-    assert rate["power", small] == 0  # too few arrangements to reach 0.05
+    assert rate["power", small] == 0
+    assert f"smallest valid p-value is {2 / 8 if design else 2 / 20}," in results.attrs["notes"][0]
     assert rate["power", large] > 0.95
     assert 0.01 < rate["level", large] < 0.1
     assert results.attrs["answer"][0].startswith(f"Use energy with {large} observations")

@@ -122,6 +122,7 @@ def test_lists_are_crossed_and_repeats_dropped():
         ({"direction": "0 0; 1 1"}, "does not fit"),
         ({"direction": "120%"}, "share of the features"),
         ({"shift": "nan"}, "finite"),
+        ({"features": 10**9}, "too large to simulate"),
         ({"spread": 0}, "greater than 0"),
     ],
 )

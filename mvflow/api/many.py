@@ -13,6 +13,7 @@ from mvflow.engine.runner import Runner
 from mvflow.engine.settings import Analysis
 from mvflow.errors import MvflowError
 from mvflow.methods.registry import get_method
+from mvflow.report import accessor as accessor  # registers Dataset.mvflow
 
 if TYPE_CHECKING:
     from distributed import Client

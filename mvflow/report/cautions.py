@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mvflow.report.answer import LISTED
 from mvflow.report.digest import Digest
 from mvflow.report.run import Failure
 from mvflow.report.words import counted, joined, p_text
@@ -35,6 +36,7 @@ def cautions(digests: Sequence[Digest], failures: Iterable[Failure] = ()) -> lis
     """The gravest first. Each is said once, with all the places where it applies."""
     raised = [("failed", failure.reason, (failure.name, failure.dataset)) for failure in failures]
     raised += [(level, text, (d.analysis, d.dataset)) for d in digests for level, text in _cautions(d)]
+    raised += [("note", text, ("", "")) for text in _floors(digests)]
     merged: dict[tuple[str, str], Caution] = {}
     for level, text, place in raised:
         merged.setdefault((level, text), Caution(level, text)).places.append(place)
@@ -60,12 +62,28 @@ def _cautions(digest: Digest) -> Iterator[tuple[str, str]]:
     yield from (("warning", text) for text in digest.attrs["warnings"])
     yield from (("warning", text) for text in _untested(digest))
     yield from (("warning", text) for text in _approximate(digest))
-    yield from (("note", text) for text in _floors(digest))
-    yield from (("note", text) for text in digest.attrs["notes"])
+    for text in digest.attrs["notes"]:
+        doubt = _doubtful_drivers(digest, text)
+        yield ("warning" if doubt else "note"), text + doubt
     yield from (("note", text) for text in _row_notes(digest))
 
 
+def _doubtful_drivers(digest: Digest, note: str) -> str:
+    """Says so if a note about the data lists a feature that drives the strongest findings."""
+    listed = {
+        re.sub(r"( \(.*\))?( and [0-9,]+ more)?\.?$", "", item)
+        for item in note.partition(": ")[2].split(", ")
+    }
+    rows = digest.strongest(LISTED) if digest.n_findings and listed & digest.drivers.keys() else []
+    names = dict.fromkeys(name for row in rows for name in row.drivers.split(", ") if name in listed)
+    if not names:
+        return ""
+    return f" The strongest findings are driven in part by {joined(names)}: check that they hold without."
+
+
 def _untested(digest: Digest) -> Iterator[str]:
+    if not digest.usable.any() and digest.attrs["warnings"]:
+        return  # the answer gives the reason, and so does the warning
     for status, number in Counter(digest["status"][~digest.usable].tolist()).items():
         h, c, m = np.argwhere(digest["status"] == status)[0].tolist()
         example = f"{digest.row((h, c, m)).title}: {digest['note'][h, c, m].rstrip('.')}"
@@ -84,21 +102,29 @@ def _approximate(digest: Digest) -> Iterator[str]:
             )
 
 
-def _floors(digest: Digest) -> Iterator[str]:
-    random = np.isin(digest["null"][digest["at_floor"]], _RANDOM)
-    for among, limit, remedy in (
-        (random, "the replicates", "The true value may be smaller; max_resamples refines it."),
-        (~random, "the sample size", "No difference, however large, could give a smaller one."),
+def _floors(digests: Sequence[Digest]) -> Iterator[str]:
+    for random, limit, remedy in (
+        (True, "this many replicates", "The true value may be smaller, and max_resamples refines it."),
+        (False, "this many observations", "No difference, however large, could give a smaller one."),
     ):
-        if among.any():
-            floors = digest["pvalue"][digest["at_floor"]][among]
-            values = " to ".join(dict.fromkeys(map(p_text, (floors.min(), floors.max()))))
-            yield (
-                f"{counted(len(floors), 'p-value is', 'p-values are')} the smallest attainable with {limit} "
-                f"({values}). {remedy}"
-                + " Tell such results apart by their effect sizes."
-                * (len(floors) > 1)
-            )
+        floors: dict[str, list[float]] = {}
+        for digest in digests:
+            among = np.isin(digest["null"][digest["at_floor"]], _RANDOM) == random
+            if among.any():
+                floors.setdefault(digest.analysis, []).extend(
+                    digest["pvalue"][digest["at_floor"]][among].tolist()
+                )
+        if not floors:
+            continue
+        pvalues = [pvalue for each in floors.values() for pvalue in each]
+        values = " to ".join(dict.fromkeys(map(p_text, (min(pvalues), max(pvalues)))))
+        where = f" in {joined(floors, 4)}" * (len(digests) > 1)
+        verb = "is" if len(pvalues) == 1 else "are"
+        yield (
+            f"{counted(len(pvalues), 'p-value')}{where} {verb} the smallest attainable with {limit} ({values}). "
+            + remedy
+            + " Effect sizes tell such results apart." * (len(pvalues) > 1)
+        )
 
 
 def _row_notes(digest: Digest) -> Iterator[str]:

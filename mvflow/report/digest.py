@@ -1,6 +1,7 @@
 """One analysis of one dataset, read for the purpose of describing it."""
 
 import json
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -34,7 +35,7 @@ class Row:
     @property
     def title(self) -> str:
         parts = [part for part in (self.hypothesis, self.comparison) if part != OVERALL]
-        return ", ".join(parts) or "All features"
+        return ", ".join(parts).removesuffix(" vs baseline") or "All features"
 
     @property
     def subtitle(self) -> str:
@@ -59,6 +60,12 @@ class Digest:
         self.found = self["pvalue_fdr"] <= self.alpha
         self.lead = int(self.usable.any(axis=(0, 1)).argmax())
         """The method that speaks for the analysis: the first that gave a result, not the most successful."""
+        # Alarms are corrected for the number of methods, so there any method counts.
+        speaking = slice(None) if self.is_monitoring else slice(self.lead, self.lead + 1)
+        self.tested = self.usable[:, :, speaking].any(axis=2)
+        self.findings = self.found[:, :, speaking].any(axis=2)
+        """By hypothesis and comparison, as is `tested`."""
+        self._speaking = speaking
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.arrays[column]
@@ -77,12 +84,31 @@ class Digest:
 
     @property
     def has_pairs(self) -> bool:
-        return not self.is_monitoring and len(self.groups) > 2 and len(self.comparisons) > 1
+        return (
+            not self.is_monitoring
+            and len(self.groups) > 2
+            and self.comparisons[0] == OVERALL != self.comparisons[-1]
+        )
 
     @property
     def main(self) -> int:
         """The comparison that the answer is about: the overall one, or the latest window."""
         return len(self.comparisons) - 1 if self.is_monitoring else 0
+
+    @property
+    def windows(self) -> list[str]:
+        return [name.removesuffix(" vs baseline") for name in self.comparisons]
+
+    @cached_property
+    def effects(self) -> np.ndarray:
+        """By hypothesis and comparison: all methods that give a result give the same."""
+        return np.asarray(np.fmax.reduce(self["effect_size"], axis=2))
+
+    @cached_property
+    def drivers(self) -> Counter[str]:
+        """How many findings of the main comparison each feature helps to drive."""
+        texts = self["drivers"][:, self.main][self.findings[:, self.main]].max(axis=1)
+        return Counter(name for text in texts.tolist() for name in text.split(", ") if name)
 
     @cached_property
     def sets(self) -> list[str]:
@@ -104,20 +130,24 @@ class Digest:
         return [self.row((h, c, m)) for h, c, m in np.argwhere(among)[order[:most]].tolist()]
 
     def strongest(self, most: int) -> list[Row]:
-        """The findings of the lead method in the main comparison, or failing those its smallest p-values."""
-        place = np.s_[:, self.main, self.lead]
+        """The findings of the main comparison, or failing those its smallest p-values."""
+        place = np.s_[:, self.main, self._speaking]
         among = np.zeros_like(self.usable)
-        among[place] = self.found[place] if self.found[place].any() else self.usable[place]
-        return self.ranked(among, most)
+        among[place] = self.found[place] if self.n_findings else self.usable[place]
+        best: dict[str, Row] = {}
+        for row in self.ranked(among, most * len(self.methods)):
+            best.setdefault(row.hypothesis, row)
+        return list(best.values())[:most]
 
     @cached_property
     def pictured(self) -> list[Row]:
-        """The findings that carry the data for their plots, strongest first."""
-        return self.ranked(self["detail"] != "", self["detail"].size)
+        """The findings that carry the data for their plots: the strongest first, or the latest window's."""
+        rows = self.ranked(self["detail"] != "", self["detail"].size)
+        return sorted(rows, key=lambda row: row.comparison, reverse=True) if self.is_monitoring else rows
 
     @property
     def n_findings(self) -> int:
-        return int(self.found[:, self.main, self.lead].sum())
+        return int(self.findings[:, self.main].sum())
 
     @property
     def strength(self) -> tuple[float, ...]:

@@ -97,6 +97,15 @@ def panels(
     return figure, axes
 
 
+def name_axes(ax: Axes, title: str, x: str = "", y: str = "") -> None:
+    """For a figure of one panel. The labels go to its edges, which saves measuring every tick."""
+    ax.set(title=title, xlabel=x, ylabel=y)
+    box = ax.get_position()
+    width, height = ax.bbox.size / box.size / DPI
+    ax.xaxis.set_label_coords(0.5, (0.22 / height - box.y0) / box.height)
+    ax.yaxis.set_label_coords((0.18 / width - box.x0) / box.width, 0.5)
+
+
 def inline(figure: Figure, alt: str) -> Markup:
     """The figure as an `<img>` that holds its own pixels."""
     width, height = (round(inches * _CSS_PIXELS_PER_INCH) for inches in figure.get_size_inches())
@@ -110,7 +119,11 @@ def _png(figure: Figure) -> bytes:
     canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
     canvas.draw()
     pixels = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
-    pixels.quantize(method=Image.Quantize.FASTOCTREE).save(buffer, "PNG", compress_level=4)
+    indexed = pixels.quantize(method=Image.Quantize.FASTOCTREE)
+    indexed.putpalette(
+        [255 if level > 250 else level for level in indexed.getpalette() or []]
+    )  # keep white white
+    indexed.save(buffer, "PNG", compress_level=4)
     return buffer.getvalue()
 
 

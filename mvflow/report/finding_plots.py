@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mvflow.report.digest import Digest, Row
-from mvflow.report.figures import ACCENT, ALERT, COLOURS, FAINT, INK, MARKERS, panels, text_width
+from mvflow.report.figures import ACCENT, ALERT, COLOURS, FAINT, INK, MARKERS, name_axes, panels, text_width
 from mvflow.report.question import paired_values
 from mvflow.report.words import shortened
 
@@ -18,7 +18,7 @@ def ordination(row: Row) -> Figure:
     (x, y), labels, groups = np.array(detail["axes"]), np.array(detail["labels"]), detail["groups"]
     keyed = 1 < len(groups) <= len(COLOURS)
     names = [shortened(group, 14) for group in groups]
-    right = text_width(names) + 0.3 if keyed else 0.18
+    right = text_width(names) + 0.36 if keyed else 0.18
     figure, (ax,) = panels(size=_SIZE, margins=(0.68, 0.5, right, 0.32))
     for g in range(len(groups)):
         marker, colour = MARKERS[(g + g // len(COLOURS)) % len(COLOURS)], COLOURS[g % len(COLOURS)]
@@ -28,23 +28,23 @@ def ordination(row: Row) -> Figure:
             ax.lines,
             names,
             loc="upper left",
-            bbox_to_anchor=(1, 1),
+            bbox_to_anchor=(1.03, 1),
+            borderaxespad=0,
+            frameon=True,
+            edgecolor=FAINT,
             handlelength=1,
             handletextpad=0.3,
-            borderaxespad=0,
         )
     if len(groups) == 1:
         ax.plot(0, 0, "+", color=ALERT, ms=13, mew=2)
     first, second = detail["explained"]
-    ax.set(
-        xlabel=f"Component 1 ({first:.0%})", ylabel=f"Component 2 ({second:.0%})", title="The observations"
-    )
+    name_axes(ax, "The observations", f"Component 1 ({first:.0%})", f"Component 2 ({second:.0%})")
     return figure
 
 
 def null_distribution(row: Row) -> Figure:
     null = np.array(json.loads(row.detail)["null"], float)
-    figure, (ax,) = panels(size=_SIZE)
+    figure, (ax,) = panels(size=_SIZE, margins=(0.3, 0.5, 0.25, 0.32))
     values, counts = np.unique(null, return_counts=True)
     if len(values) > 25:
         ax.stairs(*np.histogram(null, 25), fill=True, color=FAINT)
@@ -63,14 +63,15 @@ def null_distribution(row: Row) -> Figure:
         va="top",
         color=ALERT,
     )
-    ax.set(ylim=(0, 1.12 * ax.get_ylim()[1]), xlabel=f"Statistic of {row.method}", ylabel="Replicates")
-    ax.set_title("Against chance")
+    ax.set(ylim=(0, 1.12 * ax.get_ylim()[1]), yticks=[])
+    ax.spines["left"].set_visible(False)
+    name_axes(ax, "Against chance", f"Statistic of {row.method}")
     return figure
 
 
 def driving_features(row: Row) -> Figure:
     detail = json.loads(row.detail)
-    labels, strengths = [shortened(name, 20) for name in detail["drivers"]], np.array(detail["strengths"])
+    labels, strengths = [shortened(name, 18) for name in detail["drivers"]], np.array(detail["strengths"])
     left = max(text_width(labels) + 0.1, 0.6)
     figure, (ax,) = panels(size=_SIZE, margins=(left, 0.5, 0.18, 0.32))
     places = np.arange(len(labels))
@@ -80,9 +81,8 @@ def driving_features(row: Row) -> Figure:
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
     ax.locator_params(axis="x", nbins=4)
-    ax.set(
-        ylim=(max(len(labels), 4) - 0.4, -0.6), xlabel="Rank correlation", title="Features that differ most"
-    )
+    ax.set_ylim(max(len(labels), 4) - 0.4, -0.6)
+    name_axes(ax, "Features that differ most", "Rank correlation")
     return figure
 
 
@@ -92,6 +92,8 @@ def direction(digest: Digest, row: Row) -> str:
     more = "more spread" if row.difference == "spread" else "higher"
     if len(groups) > 2:
         return "A longer bar is a feature that separates the groups better."
+    if digest.is_monitoring:
+        return f"Blue, to the right, is {more} in the window; orange, to the left, in its baseline."
     if len(groups) == 2:
         return f"Blue, to the right, is {more} in {groups[0]}; orange, to the left, in {groups[1]}."
     if paired:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mvflow.report.digest import OVERALL, Digest
-from mvflow.report.figures import ACCENT, FAINT, MUTED, panels, text_width
+from mvflow.report.figures import ACCENT, FAINT, MUTED, name_axes, panels, text_width
 from mvflow.report.question import over_nouns
 from mvflow.report.words import shortened
 
@@ -25,29 +25,38 @@ _MOST_COLUMNS = 400
 
 def along_over(digest: Digest) -> Figure:
     """Effect sizes at each value of `over`: by set if there are sets, otherwise as a curve."""
-    place, noun = np.s_[:, digest.main, digest.lead], over_nouns(digest)[0]
+    c, noun = digest.main, over_nouns(digest)[0] + ", in the latest window" * digest.is_monitoring
     if not digest.sets:
-        return _curve(
-            digest["effect_size"][place], digest.found[place], digest.over, f"Effect size by {noun}"
-        )
+        return _curve(digest.effects[:, c], digest.findings[:, c], digest.over, f"Effect size by {noun}")
     grid = np.full((len(digest.sets), len(digest.over)), np.nan)
-    grid[_places(digest, "set", digest.sets), _places(digest, "over", digest.over)] = _shades(digest)[place]
+    grid[_places(digest, "set", digest.sets), _places(digest, "over", digest.over)] = _shades(digest)[:, c]
     return _heat_map(grid, digest.sets, digest.over, f"Findings by set and {noun}")
 
 
 def pairs_along_over(digest: Digest) -> Figure:
-    grid = _shades(digest)[:, 1:, digest.lead].T
+    grid = _shades(digest)[:, 1:].T
     return _heat_map(
         grid, digest.comparisons[1:], digest.over, f"Findings by pair and {over_nouns(digest)[0]}"
     )
 
 
 def window_history(digest: Digest) -> Figure:
-    place = np.s_[:, :, digest.lead]
-    if len(digest.hypotheses) == 1:
-        effects, found = digest["effect_size"][place][0], digest.found[place][0]
-        return _curve(effects, found, digest.comparisons, "Effect size by window")
-    return _heat_map(_shades(digest)[place], digest.hypotheses, digest.comparisons, "Findings by window")
+    """Many hypotheses are gathered by set, or else into stretches of `over`, each showing its strongest."""
+    ends, grid, rows = (
+        [name.rpartition(" ")[2] for name in digest.windows],
+        _shades(digest),
+        digest.hypotheses,
+    )
+    if len(rows) == 1:
+        return _curve(digest.effects[0], digest.findings[0], ends, "Effect size, by last day of the window")
+    if digest.sets and digest.over:
+        places, rows = np.array(_places(digest, "set", digest.sets)), digest.sets
+        grid = np.array([np.fmax.reduce(grid[places == i]) for i in range(len(rows))])
+    elif digest.over and len(rows) > MOST_ROWS:
+        step = -(-len(rows) // 24)
+        grid = np.fmax.reduceat(grid, np.arange(0, len(rows), step))
+        rows = [f"{rows[i]} to {rows[min(i + step, len(rows)) - 1]}" for i in range(0, len(rows), step)]
+    return _heat_map(grid, rows, ends, "Alarms, by last day of the window")
 
 
 def dataset_agreement(digests: Sequence[Digest]) -> Figure:
@@ -55,12 +64,12 @@ def dataset_agreement(digests: Sequence[Digest]) -> Figure:
     names = list(dict.fromkeys(name for digest in digests for name in digest.hypotheses))
     datasets = [digest.dataset for digest in digests]
     if names == [OVERALL]:
-        effects = np.array([digest["effect_size"][0, digest.main, digest.lead] for digest in digests])
+        effects = np.array([digest.effects[0, digest.main] for digest in digests])
         found = np.array([digest.n_findings > 0 for digest in digests])
         return _curve(effects, found, datasets, "Effect size by dataset", connected=False)
     row, grid = {name: i for i, name in enumerate(names)}, np.full((len(names), len(digests)), np.nan)
     for j, digest in enumerate(digests):
-        grid[[row[name] for name in digest.hypotheses], j] = _shades(digest)[:, digest.main, digest.lead]
+        grid[[row[name] for name in digest.hypotheses], j] = _shades(digest)[:, digest.main]
     return _heat_map(grid, names, datasets, "Findings by dataset")
 
 
@@ -71,7 +80,7 @@ def _places(digest: Digest, coordinate: str, values: list[str]) -> list[int]:
 
 def _shades(digest: Digest) -> np.ndarray:
     """A finding's effect size, -1 for any other test, and NaN where there is none."""
-    return np.where(digest.found, np.fmax(digest["effect_size"], 0.0), np.where(digest.usable, -1.0, np.nan))
+    return np.where(digest.findings, np.fmax(digest.effects, 0.0), np.where(digest.tested, -1.0, np.nan))
 
 
 def _curve(
@@ -85,7 +94,7 @@ def _curve(
     ax.plot(x[~found], effects[~found], "o", ms=0.7 * size, mew=0, color=MUTED, alpha=0.5)
     ax.plot(x[found], effects[found], "o", ms=size, mew=0, color=ACCENT)
     _label_columns(ax, names, _WIDTH - 1.2)
-    ax.set(ylabel="Effect size", title=title)
+    name_axes(ax, title, y="Effect size")
     return figure
 
 
@@ -118,7 +127,7 @@ def _heat_map(grid: np.ndarray, rows: list[str], columns: list[str], title: str)
     if (grid >= 0).any():
         box = ax.get_position()
         scale = figure.add_axes((box.x1 + 0.02, box.y0, 0.014, box.height))
-        figure.colorbar(mesh, scale, ticks=MaxNLocator(4), label="Effect size")
+        figure.colorbar(mesh, scale, ticks=MaxNLocator(4, steps=[1, 2, 5, 10]), label="Effect size")
         scale.set_frame_on(False)
     return figure
 

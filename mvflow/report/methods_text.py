@@ -3,8 +3,6 @@
 import json
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from mvflow.report.digest import Digest
 from mvflow.report.question import contrast, restriction, scope
 from mvflow.report.words import joined
@@ -49,18 +47,16 @@ def _values(digests: Sequence[Digest], column: str) -> set[str]:
 
 def _tests(digest: Digest) -> str:
     citations = dict(zip(digest.settings["methods"], digest.attrs["citations"], strict=True))
-    named = []
+    by_source: dict[str, list[str]] = {}
     for method in digest.methods:
-        citation, options = citations[method], digest.settings["options"].get(method, {})
-        source = (
-            "of mvflow"
-            if citation == "mvflow"
-            else citation
-            if citation.startswith("after ")
-            else f"of {citation}"
+        given = ", ".join(
+            f"{key} = {value}" for key, value in digest.settings["options"].get(method, {}).items()
         )
-        given = ", ".join(f"{key} = {value}" for key, value in options.items())
-        named.append(f"the {method} test {source}" + f" with {given}" * bool(given))
+        by_source.setdefault(citations[method], []).append(method + f" ({given})" * bool(given))
+    named = []
+    for source, names in by_source.items():
+        credit = source if source.startswith("after ") else f"of {source}"
+        named.append(f"the {joined(names, len(names))} test{'s' * (len(names) > 1)} {credit}")
     return f"We used {joined(named, len(named))}."
 
 
@@ -98,12 +94,19 @@ def _nulls(digests: Sequence[Digest]) -> Iterator[str]:
 
 
 def _corrections(digests: Sequence[Digest]) -> Iterator[str]:
-    first = digests[0]
-    if max(int(np.max(digest.usable.sum(axis=(0, 1)))) for digest in digests) < 2:
+    first, families = digests[0], _values(digests, "fwer_family")
+    rules = [text for name, text in _FWER.items() if any(family.startswith(name) for family in families)]
+    if first.is_monitoring:
+        if len(first.hypotheses) > 1 and rules:
+            yield f"P-values were adjusted within each window by {joined(rules, word='or')}."
+        yield (
+            f"Bonferroni's inequality over windows and methods held the probability of any false alarm in "
+            f"{first.settings['windows']['horizon']:,} days to {first.alpha:g}."
+        )
+        return
+    if all(" over 1 " in family for family in families):
         yield f"The significance level was {first.alpha:g}."
         return
-    families = _values(digests, "fwer_family")
-    rules = [text for name, text in _FWER.items() if any(family.startswith(name) for family in families)]
     apart = ["method"] * (len(first.methods) > 1) + ["dataset"] * (len(digests) > 1)
     yield (
         f"Results were called significant at a false discovery rate of {first.alpha:g}, by the procedure of "

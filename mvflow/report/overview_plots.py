@@ -9,9 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mvflow.report.digest import Digest
-from mvflow.report.figures import ACCENT, FAINT, INK, MUTED, panels, text_width
+from mvflow.report.figures import ACCENT, FAINT, INK, MUTED, name_axes, panels, text_width
 from mvflow.report.grid_plots import SHADES
-from mvflow.report.question import hypothesis_nouns
 from mvflow.report.words import p_text, shortened
 
 MOST_GROUPS = 30
@@ -24,8 +23,9 @@ def pvalue_histogram(digest: Digest) -> Figure:
     for among, colour in ((digest.usable[place], FAINT), (digest.found[place], ACCENT)):
         ax.stairs(np.histogram(pvalues[among], edges)[0], edges, fill=True, color=colour)
     ax.axhline(digest.usable[place].sum() / 20, color=INK, lw=0.9, ls="--")
-    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    ax.set(xlim=(0, 1), xlabel="p-value", ylabel="Tests", title=f"P-values, by {digest.methods[digest.lead]}")
+    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    ax.set_xlim(0, 1)
+    name_axes(ax, f"P-values, by {digest.methods[digest.lead]}", "p-value", "Tests")
     return figure
 
 
@@ -34,7 +34,7 @@ def effect_against_significance(digest: Digest) -> Figure:
     figure, (ax,) = panels(margins=(0.78, 0.5, 0.18, 0.32))
     _dots(ax, digest["effect_size"][place], _depth(digest["pvalue"][place]), digest.found[place])
     _pvalue_axis(ax.yaxis)
-    ax.set(xlabel="Effect size", ylabel="p-value", title="Effect against significance")
+    name_axes(ax, "Effect against significance", "Effect size", "p-value")
     return figure
 
 
@@ -51,7 +51,7 @@ def method_agreement(digest: Digest) -> Figure:
     ax.axline((0, 0), slope=1, color=INK, lw=0.9, ls="--")
     _pvalue_axis(ax.xaxis)
     _pvalue_axis(ax.yaxis)
-    ax.set(xlabel=f"p by {names[0]}", ylabel=f"p by {names[1]}", title="Agreement between methods")
+    name_axes(ax, "Agreement between methods", f"p by {names[0]}", f"p by {names[1]}")
     return figure
 
 
@@ -68,17 +68,14 @@ def pair_matrix(digest: Digest) -> Figure:
             texts[i, j] = texts[j, i] = (
                 p_text(digest["pvalue_fdr"][0, c, digest.lead]) if single else f"{number:,}"
             )
-    title = (
-        "Corrected p-values of pairs"
-        if single
-        else f"Differing {hypothesis_nouns(digest)[1].split(' of ')[0]}"
+    return _matrix(
+        shades, texts, digest.groups, "Corrected p-values of pairs" if single else "Findings by pair"
     )
-    return _matrix(shades, texts, digest.groups, title.replace("Differing", "Pairs: differing"))
 
 
 def _matrix(shades: np.ndarray, texts: np.ndarray, names: list[str], title: str) -> Figure:
     labels, size = [shortened(name, 24) for name in names], len(names)
-    room, side = text_width(labels), min(max(2.2, 0.5 * size), 5.5)
+    room, side = text_width(labels), min(max(2.2, 0.44 * size), 5.5)
     upright = room > side / size + 0.15
     margins = (max(room + 0.1, 0.5), room + 0.1 if upright else 0.38, 0.3, 0.32)
     figure, (ax,) = panels(
@@ -88,7 +85,7 @@ def _matrix(shades: np.ndarray, texts: np.ndarray, names: list[str], title: str)
     ax.pcolormesh(shades, cmap=SHADES, vmin=0.5, vmax=most, edgecolors="white", linewidth=1)
     if size <= 12:
         for (i, j), text in np.ndenumerate(texts):
-            colour = "white" if shades[i, j] > 0.55 * most else INK if shades[i, j] > 0 else MUTED
+            colour = "white" if shades[i, j] > 0.35 * most else INK if shades[i, j] > 0 else MUTED
             ax.text(j + 0.5, i + 0.5, str(text), ha="center", va="center", size=8, color=colour)
     ax.set_xticks(np.arange(size) + 0.5, labels, rotation=90 * upright)
     ax.set_yticks(np.arange(size) + 0.5, labels)
@@ -102,7 +99,7 @@ def _depth(pvalues: np.ndarray) -> np.ndarray:
 
 
 def _pvalue_axis(axis: Axis) -> None:
-    axis.set_major_locator(MaxNLocator(5, integer=True))
+    axis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     axis.set_major_formatter(lambda depth, _: p_text(10.0**-depth))
 
 

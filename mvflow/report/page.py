@@ -1,16 +1,10 @@
 """The HTML report of a run."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.resources import files
 
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
-from markupsafe import Markup
-
-from mvflow.report import words
 from mvflow.report.answer import Answer, answer, answer_across
-from mvflow.report.cautions import cautions
+from mvflow.report.cautions import Caution, cautions
 from mvflow.report.changes_section import changes_section
 from mvflow.report.digest import Digest, Row
 from mvflow.report.methods_text import methods_paragraph
@@ -21,6 +15,8 @@ from mvflow.report.run import Run
 from mvflow.report.study_section import study_section
 from mvflow.report.summary import summary_table
 from mvflow.report.table_data import packed_table
+from mvflow.report.templating import render
+from mvflow.report.words import joined
 
 _DATASETS_IN_FULL = 3
 """An analysis of more datasets gets one answer for all, and pictures of this many."""
@@ -48,11 +44,14 @@ def render_report(run: Run) -> str:
         for results in run.results.values()
         for name, variable in results.variables.items()
     }
-    return _template().render(
+    raised = cautions(digests, run.failures)
+    return render(
+        "report.html",
         run=run,
         analyses=analyses,
-        answers=[titled for each in analyses.values() for titled in _answers(each)],
-        cautions=cautions(digests, run.failures),
+        answers=[titled for each in analyses.values() for titled in _answers(each, raised)],
+        failed=joined((" on ".join(filter(None, [each.name, each.dataset])) for each in run.failures), 3),
+        cautions=raised,
         changes=changes_section(run.changes) if run.changes and run.changes.get("previous_time") else None,
         table=packed_table(summary_table(run), digests, meanings) if digests else None,
         galleries=galleries,
@@ -68,10 +67,17 @@ def _strongest_first(digests: Sequence[Digest]) -> list[Digest]:
     return sorted(digests, key=lambda digest: digest.strength)
 
 
-def _answers(digests: Sequence[Digest]) -> list[tuple[str, Answer]]:
+def _answers(digests: Sequence[Digest], raised: Sequence[Caution]) -> list[tuple[str, Answer, int]]:
+    """Each with its title, and the number of warnings that concern it."""
+
+    def warnings(about: Sequence[Digest]) -> int:
+        places = {(digest.analysis, digest.dataset) for digest in about}
+        return sum(caution.level == "warning" and not places.isdisjoint(caution.places) for caution in raised)
+
     if len(digests) <= _DATASETS_IN_FULL:
-        return [(digest.title, answer(digest)) for digest in digests]
-    return [(f"{digests[0].analysis} on {len(digests):,} datasets", answer_across(_strongest_first(digests)))]
+        return [(digest.title, answer(digest), warnings([digest])) for digest in digests]
+    title = f"{digests[0].analysis} on {len(digests):,} datasets"
+    return [(title, answer_across(_strongest_first(digests)), warnings(digests))]
 
 
 def _galleries(analyses: Sequence[Sequence[Digest]]) -> tuple[list[Gallery], int]:
@@ -90,21 +96,3 @@ def _galleries(analyses: Sequence[Sequence[Digest]]) -> tuple[list[Gallery], int
             galleries.append(Gallery(digest.title, overview_pictures(digest), details))
     undrawn = sum(map(len, analyses)) - len(chosen)
     return [gallery for gallery in galleries if gallery.pictures or gallery.findings], undrawn
-
-
-@functools.cache
-def _template() -> Template:
-    environment = Environment(
-        loader=PackageLoader("mvflow.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"p": words.p_text, "effect": words.effect_text, "counted": words.counted}
-    folder = files("mvflow.report") / "templates"
-    assets = {
-        key: Markup((folder / name).read_text("utf-8"))
-        for key, name in (("css", "report.css"), ("js", "table.js"))
-    }
-    return environment.get_template("report.html", globals=assets)

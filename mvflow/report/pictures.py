@@ -33,39 +33,47 @@ class Picture:
         return inline(figure, figure.axes[0].get_title("left"))
 
 
-def overview_pictures(digest: Digest) -> list[Picture]:
-    tested, pictures = int(digest.usable[:, digest.main, digest.lead].sum()), []
+def overview_pictures(digest: Digest, sparing: bool = True) -> list[Picture]:
+    """With `sparing`, only those that have something to show; otherwise all that can be drawn."""
+    tested, single = int(digest.tested[:, digest.main].sum()), len(digest.hypotheses) == 1
+    methods = int(digest.usable[:, digest.main].any(axis=0).sum())
+    pairs_differ = digest.findings[:, 1:].any()
+    pictures = []
 
-    def add(kind: str, caption: str, plot: Callable[[Digest], Figure], wide: bool = False) -> None:
-        pictures.append(Picture(kind, caption, partial(plot, digest), wide))
+    def add(
+        kind: str, plot: Callable[[Digest], Figure], caption: str, telling: object, wide: bool = False
+    ) -> None:
+        if telling or not sparing:
+            pictures.append(Picture(kind, caption, partial(plot, digest), wide))
 
-    if digest.is_monitoring and len(digest.comparisons) > 1 and digest.usable.any():
-        caption = _CURVE if len(digest.hypotheses) == 1 else _GRID
-        add("history", f"Each window against its baseline. {caption}", grid_plots.window_history, True)
+    if digest.is_monitoring and digest.usable.any():
+        caption = "Each window against its baseline. " + (_CURVE if single else _GRID)
+        add("history", grid_plots.window_history, caption, digest.comparisons[1:], True)
     if tested and len(digest.over) > 1:
-        add("over", _GRID if digest.sets else _CURVE, grid_plots.along_over, True)
-        if digest.has_pairs and not digest.sets and digest.found[:, 1:, digest.lead].any():
-            add("pairs_over", _GRID, grid_plots.pairs_along_over, True)
-    if tested >= _ENOUGH_FOR_A_HISTOGRAM:
-        caption = "With no differences the bars would scatter about the dashed line. Findings are blue."
-        add("pvalues", caption, overview_plots.pvalue_histogram)
-    if tested >= _ENOUGH_FOR_A_SCATTER:
+        telling = digest.n_findings or not digest.sets
+        add("over", grid_plots.along_over, _GRID if digest.sets else _CURVE, telling, True)
+        if digest.has_pairs and not digest.sets:
+            add("pairs_over", grid_plots.pairs_along_over, _GRID, pairs_differ, True)
+    if digest.is_monitoring or not tested:
+        return pictures
+    if not single:
         caption = "Each dot is a test, and findings are blue. Higher is surer; further right is larger."
-        add("effects", caption, overview_plots.effect_against_significance)
-        methods = int(digest.usable[:, digest.main].any(axis=0).sum())
-        if methods == 2:
-            caption = "The methods agree on dots near the dashed line. Blue ones are findings of both."
-            add("methods", caption, overview_plots.method_agreement)
-        elif methods > 2 and digest.found[:, digest.main].any():
-            caption = (
-                "The diagonal counts each method's findings; other cells, those that two have in common."
-            )
-            add("methods", caption, overview_plots.method_agreement)
+        add("effects", overview_plots.effect_against_significance, caption, tested >= _ENOUGH_FOR_A_SCATTER)
+        caption = "With no differences the bars would scatter about the dashed line. Findings are blue."
+        add("pvalues", overview_plots.pvalue_histogram, caption, tested >= _ENOUGH_FOR_A_HISTOGRAM)
+    if methods == 2 and not single:
+        caption = "The methods agree on dots near the dashed line. Blue ones are findings of both."
+        add("methods", overview_plots.method_agreement, caption, tested >= _ENOUGH_FOR_A_SCATTER)
+    elif methods > 2 and not single:
+        caption = "The diagonal counts each method's findings; other cells, those that two have in common."
+        add("methods", overview_plots.method_agreement, caption, digest.found[:, 0].any())
     if digest.has_pairs and len(digest.groups) <= overview_plots.MOST_GROUPS:
-        if len(digest.hypotheses) == 1 and tested:
-            add("pairs", "Pairs of groups in blue differ after correction.", overview_plots.pair_matrix)
-        elif digest.found[:, 1:, digest.lead].any():
-            add("pairs", "Each cell counts the findings between two groups.", overview_plots.pair_matrix)
+        caption = (
+            "Pairs in blue differ after correction."
+            if single
+            else "Each cell counts the findings of one pair."
+        )
+        add("pairs", overview_plots.pair_matrix, caption, single or pairs_differ)
     return pictures
 
 

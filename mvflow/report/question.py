@@ -6,9 +6,18 @@ from mvflow.report.digest import OVERALL, Digest
 from mvflow.report.words import counted, joined
 
 
+def spoken(column: str) -> str:
+    return "time of day" if column == "time_of_day" else column
+
+
 def observation_noun(digest: Digest) -> str:
     dataset = json.loads(digest.attrs.get("dataset_settings", "{}"))
     return "day" if dataset.get("time") or digest.is_monitoring else "observation"
+
+
+def feature_noun(digest: Digest) -> str:
+    at_one_time = "time_of_day" in (digest.settings["over"], *(digest.settings["paired"] or {}))
+    return "sensor" if at_one_time and observation_noun(digest) == "day" else "feature"
 
 
 def over_nouns(digest: Digest) -> tuple[str, str]:
@@ -23,7 +32,7 @@ def over_nouns(digest: Digest) -> tuple[str, str]:
 def hypothesis_nouns(digest: Digest) -> tuple[str, str]:
     """What one hypothesis is, and what several are."""
     if digest.sets and digest.over:
-        both = f"of set and {str(digest.settings['over']).replace('time_of_day', 'time of day')}"
+        both = f"of set and {spoken(digest.settings['over'])}"
         return f"combination {both}", f"combinations {both}"
     return over_nouns(digest) if digest.over else ("set", "sets")
 
@@ -39,10 +48,12 @@ def subject(digest: Digest) -> str:
     if digest.design == "paired":
         return joined(paired_values(digest))
     if digest.design == "one_sample":
-        return "The observations and the centre"
+        return "the observations and the centre"
     if comparison != OVERALL:
-        return f"The groups {comparison}"
-    return joined(groups) if len(groups) == 2 else f"The {len(groups)} {digest.settings['group_by']} groups"
+        return f"the groups {comparison}"
+    return (
+        joined(groups) if len(groups) == 2 else f"the {len(groups)} groups of {digest.settings['group_by']}"
+    )
 
 
 def contrast(digest: Digest, sizes: bool = True) -> str:
@@ -52,7 +63,16 @@ def contrast(digest: Digest, sizes: bool = True) -> str:
     change = ""
     if settings["paired"]:
         ((column, (first, second)),) = settings["paired"].items()
-        change = f"{column} {first} against {second}"
+        change = f"{spoken(column)} {first} against {second}"
+    if digest.is_monitoring:
+        windows = settings["windows"]
+        baseline = windows["baseline"]
+        usual = f"the {baseline:,} days before it" if isinstance(baseline, int) else " to ".join(baseline)
+        every = f", one every {counted(windows['step'], 'day')}," if windows["step"] else ""
+        return (
+            f"each window of {counted(windows['days'], 'day')}{every} against {usual}"
+            + f" ({change})" * bool(change)
+        )
     if digest.design == "paired":
         pairs = counted(sum(digest.attrs["group_sizes"]), "pair") if sizes else "pairs"
         return f"{change}, in {pairs} matched by {settings['pair_by'] or noun}"
@@ -84,16 +104,18 @@ def scope(digest: Digest, sizes: bool = True) -> str:
     """The features that each test covers."""
     widths = digest["n_features"][digest.usable] if digest.usable.any() else digest["n_features"]
     least, most = int(widths.min()), int(widths.max())
-    features = counted(most, "feature") if least == most else f"{least:,} to {most:,} features"
+    noun = feature_noun(digest)
+    features = counted(most, noun) if least == most else f"{least:,} to {most:,} {noun}s"
     one, many = hypothesis_nouns(digest)
     if not (digest.sets or digest.over):
-        return f"on {features} at once" if sizes and most > 1 else "on all features at once"
+        return f"on {features}{' at once' * (most > 1)}" if sizes else f"on all {noun}s at once"
     if not sizes:
         return f"for each {one}"
     if len(digest.hypotheses) == 1:
         return f"for {digest.hypotheses[0]} ({features})"
-    return f"for each of {len(digest.hypotheses):,} {many} ({features} each)"
+    return f"for each of {len(digest.hypotheses):,} {many} ({features})"
 
 
 def question(digest: Digest, sizes: bool = True) -> str:
-    return f"Compared {contrast(digest, sizes)}{restriction(digest)}, {scope(digest, sizes)}."
+    text = f"{contrast(digest, sizes)}{restriction(digest)}, {scope(digest, sizes)}."
+    return text[0].upper() + text[1:] if text.startswith(("the ", "each ", "time of day ")) else text

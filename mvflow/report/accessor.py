@@ -1,0 +1,157 @@
+"""`Dataset.mvflow`: the report's table, words and pictures for results in Python."""
+
+import os
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from mvflow.errors import MvflowError, nearest
+from mvflow.report.answer import Answer, answer
+from mvflow.report.cautions import Caution, cautions
+from mvflow.report.digest import Digest
+from mvflow.report.run import Run
+from mvflow.report.summary import result_columns
+from mvflow.report.words import effect_text, p_text, shortened
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@xr.register_dataset_accessor("mvflow")
+class Results:
+    """For what `compare_many` and `open_results` return, and any part of it chosen with `.sel`."""
+
+    def __init__(self, results: xr.Dataset) -> None:
+        self._results = results
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """One row per hypothesis, comparison and method, with the columns of `summary.tsv`."""
+        if self._is_study():
+            names = [*self._results.attrs["cell_columns"], "method", *self._results.attrs["columns"]]
+            return self._results.to_dataframe(["cell", "method"]).reset_index()[names]
+        return pd.DataFrame(result_columns(self._results))
+
+    def summary(self) -> "Summary":
+        """What differs and what to be careful about, in words."""
+        if self._is_study():
+            attrs = self._results.attrs
+            headline, *more = attrs["answer"]
+            told = [Caution(level, text) for level in ("warning", "note") for text in attrs[f"{level}s"]]
+            return Summary(Answer(headline, False, [("Also", text) for text in more]), told)
+        digest = Digest(self._results)
+        return Summary(answer(digest), cautions([digest]))
+
+    def plot(self, kind: str | None = None, *, finding: int = 0) -> "Figure":
+        """One of the report's pictures, as a matplotlib Figure.
+
+        Parameters
+        ----------
+        kind
+            `pvalues`, `effects`, `methods`, `pairs`, `over`, `pairs_over` or `history`; for one finding,
+            `ordination`, `null` or `drivers`; for a study, `power`. By default the first that the report shows.
+        finding
+            Which of the top findings, from 0.
+        """
+        from mvflow.report.pictures import finding_pictures, overview_pictures
+        from mvflow.report.study_section import plot_study
+
+        if self._is_study():
+            if kind not in (None, "power"):
+                raise MvflowError(f"a study has no picture '{kind}'. Its only one is 'power'.")
+            return plot_study(self._results)
+        digest = Digest(self._results)
+        pictures = overview_pictures(digest, sparing=False)
+        if 0 <= finding < len(digest.pictured):
+            pictures += finding_pictures(digest, digest.pictured[finding])
+        elif finding or kind in ("ordination", "null", "drivers"):
+            raise MvflowError(
+                f"there is no finding {finding} to draw: these results have {len(digest.pictured)} with pictures, "
+                "counted from 0. Only the strongest significant results have them."
+            )
+        if not pictures:
+            raise MvflowError("these results have nothing to draw; `.mvflow.summary()` describes them.")
+        by_kind = {picture.kind: picture for picture in pictures}
+        if kind is not None and kind not in by_kind:
+            raise MvflowError(f"these results have no picture '{kind}'. {nearest(kind, by_kind)}")
+        return by_kind[kind or pictures[0].kind].figure()
+
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """Write the report of these results: one file that works offline."""
+        from mvflow.report.page import render_report
+
+        results = self._results
+        name, dataset = results.attrs.get("analysis", ""), results.attrs.get("dataset", "")
+        run = (
+            Run({}, studies={name or "study": results})
+            if self._is_study()
+            else Run({(name, dataset): results})
+        )
+        Path(path).write_text(render_report(run), "utf-8")
+
+    def _is_study(self) -> bool:
+        """Raises for a Dataset that holds no results at all."""
+        results = self._results
+        if results.attrs.get("design") == "study":
+            return True
+        if "design" not in results.attrs or not {"pvalue", "status", "detail"} <= results.variables.keys():
+            raise MvflowError(
+                "`.mvflow` needs the results of `compare_many`, with their variables and attributes."
+            )
+        if not results["pvalue"].size:
+            raise MvflowError("this selection of the results is empty.")
+        if results["status"].dtype.kind == "O" and results["status"].isnull().any():
+            raise MvflowError(
+                "`.where` blanks parts of results. Use `.sel`, or filter `.mvflow.to_dataframe()`."
+            )
+        return False
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """Prints as text in a terminal, and as HTML in a notebook."""
+
+    _answer: Answer
+    _cautions: list[Caution]
+
+    def __repr__(self) -> str:
+        blocks = [
+            textwrap.fill(self._answer.headline, 100),
+            _labelled(self._answer.lines),
+            self._strongest(),
+            _labelled([(caution.level.capitalize(), caution.text) for caution in self._cautions]),
+        ]
+        return "\n\n".join(filter(None, blocks))
+
+    def _strongest(self) -> str:
+        rows = [
+            (
+                shortened(f"{row.title} {row.subtitle}", 44),
+                p_text(row.pvalue_fdr),
+                effect_text(row.effect_size),
+                shortened(row.drivers, 30),
+            )
+            for _, row in self._answer.rows
+        ]
+        if not rows:
+            return ""
+        rows.insert(0, ("Strongest", "Corrected p", "Effect size", "Driven by"))
+        width = max(len(row[0]) for row in rows)
+        return "\n".join(
+            f"{name:<{width}}  {p:>11}  {effect:>11}  {drivers}" for name, p, effect, drivers in rows
+        )
+
+    def _repr_html_(self) -> str:
+        from mvflow.report.templating import render
+
+        return render("notebook.html", answer=self._answer, cautions=self._cautions)
+
+
+def _labelled(lines: list[tuple[str, str]]) -> str:
+    return "\n".join(
+        textwrap.fill(text, 100, initial_indent=f"{label:<15}", subsequent_indent=" " * 15)
+        for label, text in lines
+    )

@@ -1,5 +1,6 @@
 """`compare`: one test."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -65,23 +66,26 @@ def compare(
     >>> compare([1, 1, 1, 1, 1], [2, 2, 2, 2, 2], method="energy").pvalue == 2 / 252
     True
     """
-    given = {"n_resamples": n_resamples, "max_resamples": max_resamples, "effect_interval": effect_interval}
-    resampling = Resampling.parse({"null": null} | {key: v for key, v in given.items() if v is not None})
     seed = as_seed(rng)
-    procedure = Procedure.checked(method, options, resampling, seed)
-    parts = (
-        aligned([labelled(sample, place) for place, sample in enumerate(samples, 1)], paired)
-        if samples
-        else []
-    )
+    settings = method, seed, null, n_resamples, max_resamples, effect_interval, *options.items()
+    try:
+        procedure, resampling = _checked(*settings)
+    except TypeError:  # a setting that cannot be hashed
+        procedure, resampling = _checked.__wrapped__(*settings)
+    parts = aligned([labelled(sample, place) for place, sample in enumerate(samples, 1)], paired)
     x, labels = _pool(parts, paired, center)
-    strata, blocks = per_row(strata, len(x), "strata"), per_row(blocks, len(x), "blocks")
-    rows, columns, x, mended = _complete(x, labels, parts, missing)
-    strata, blocks = (None if values is None else values[rows] for values in (strata, blocks))
-    order = canonical_order(x, strata, blocks)
-    design = Design.build(labels[rows][order], *(None if v is None else v[order] for v in (strata, blocks)))
+    restrictions = [per_row(strata, len(x), "strata"), per_row(blocks, len(x), "blocks")]
+    columns, mended = None, ""
+    if missing != "refuse" or not np.isfinite(x).all():
+        rows, columns, x, mended = _complete(x, labels, parts, missing)
+        labels, restrictions = (
+            labels[rows],
+            [None if names is None else names[rows] for names in restrictions],
+        )
+    order = canonical_order(x, *restrictions)
+    design = Design.build(labels[order], *[None if names is None else names[order] for names in restrictions])
 
-    sample = Sample(np.ascontiguousarray(x[order]), design.group_sizes, seed)
+    sample = Sample(np.ascontiguousarray(x.take(order, axis=0)), design.group_sizes, seed)
     outcome = procedure.apply(sample, design)
     if outcome.status == "unsuitable":
         raise Unsuitable(outcome.note)
@@ -105,6 +109,22 @@ def compare(
         _effect=described.effect,
         _explain=described.explain,
     )
+
+
+@functools.lru_cache(maxsize=64, typed=True)
+def _checked(
+    method: str,
+    seed: int,
+    null: Any,
+    n_resamples: Any,
+    max_resamples: Any,
+    effect_interval: Any,
+    *options: Any,
+) -> tuple[Procedure, Resampling]:
+    """Cached, since validation takes as long as a small test."""
+    given = {"n_resamples": n_resamples, "max_resamples": max_resamples, "effect_interval": effect_interval}
+    resampling = Resampling.parse({"null": null} | {key: v for key, v in given.items() if v is not None})
+    return Procedure.checked(method, dict(options), resampling, seed), resampling
 
 
 def _pool(parts: list[Labelled], paired: bool, center: Any) -> tuple[Floats, Ints]:
@@ -157,7 +177,8 @@ class _Described:
     seed: int
     level: float | None
     features: list[Any] | None
-    columns: Ints
+    columns: Ints | None
+    """The features kept, if not all."""
 
     def effect(self) -> tuple[float, float, float]:
         effects = EffectSizes(self.design, self.seed, self.level)
@@ -169,6 +190,6 @@ class _Described:
 
         explainer = Explainer(self.design)
         found = explainer(self.x, explainer.ranks(self.x))
-        places = self.columns[found.features].tolist()
+        places = (found.features if self.columns is None else self.columns[found.features]).tolist()
         names = places if self.features is None else [self.features[place] for place in places]
         return found.difference, dict(zip(names, found.strengths.tolist(), strict=True))

@@ -62,6 +62,8 @@ def labelled(sample: Any, place: int) -> Labelled:
 
 def aligned(samples: Sequence[Labelled], paired: bool) -> list[Labelled]:
     """Put features, and the rows of pairs, in the order of the first sample that names them."""
+    if not samples:
+        return []
     features = next((sample.features for sample in samples if sample.features is not None), None)
     first, out = samples[0], []
     for place, sample in enumerate(samples, 1):

@@ -3,8 +3,8 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,12 +38,12 @@ class Design:
     @classmethod
     def build(
         cls, labels: Ints, strata: NDArray[Any] | None = None, blocks: NDArray[Any] | None = None
-    ) -> Self:
+    ) -> "Design":
         """From group codes 0..k-1 (all 0 for one sample), with a stratum and a block name for each row."""
         labels = labels.astype(np.int16)
-        n, k = len(labels), int(labels.max()) + 1
         if strata is None and blocks is None:
-            return cls(labels, k, np.arange(n), np.bincount(labels)[None])
+            return _unrestricted(labels.tobytes())
+        n, k = len(labels), int(labels.max()) + 1
         stratum = np.zeros(n, int) if strata is None else np.unique(strata, return_inverse=True)[1]
         names, first, unit = np.unique(
             np.arange(n) if blocks is None else blocks, return_index=True, return_inverse=True
@@ -132,40 +132,44 @@ class Design:
 
     def drawn(self, seed: int, start: int, stop: int, stream: int = REPLICATES) -> Ints:
         """Random arrangements `start` to `stop`, replicates by rows."""
+        key = stream_key(seed, stream)
         if self.groups == 1:
-            bits = random_bits(seed, stream, start, stop, -(-self.n_units // 64)).astype("<u8", copy=False)
-            return self._by_row(np.unpackbits(bits.view(np.uint8), axis=1, count=self.n_units))
-        step = max(1, 2**18 // self.n_units)
-        parts = [
-            arrangements.shuffle(
-                *self._template, random_bits(seed, stream, first, min(first + step, stop), self.n_units)
-            )
-            for first in range(start, stop, step)
-        ]
-        return self._by_row(parts[0] if len(parts) == 1 else np.concatenate(parts))
+            return self._by_row(arrangements.flip(self.n_units, key, start, stop))
+        return self._by_row(arrangements.shuffle(*self._by_size, key, start, stop))
 
     def bootstrapped(self, seed: int, start: int, stop: int) -> Ints:
         """How often each row is drawn, by replicate, label and row, from the pooled units of its stratum."""
-        bits = random_bits(seed, REPLICATES, start, stop, self.n_units)
-        return self._by_row(arrangements.resample(*self._template, bits, self.groups == 1))
+        sizes, names = self._by_size
+        template = np.tile(names, len(sizes)).repeat(sizes.ravel())
+        edges, key = np.append(0, sizes.sum(axis=1).cumsum()), stream_key(seed, REPLICATES)
+        return self._by_row(arrangements.resample(template, edges, self.groups == 1, key, start, stop))
 
     @cached_property
-    def _template(self) -> tuple[Ints, Ints]:
-        """Labels to shuffle, and the strata's edges. Ordered by size, so that group names play no part."""
+    def _by_size(self) -> tuple[Ints, Ints]:
+        """`unit_sizes` with the groups in order of size, so that their names play no part, and that order."""
         order = np.lexsort(self.unit_sizes)
-        labels = np.repeat(np.tile(order, len(self.unit_sizes)), self.unit_sizes[:, order].ravel())
-        return labels.astype(np.int16), np.concatenate([[0], self.unit_sizes.sum(axis=1).cumsum()])
+        return np.ascontiguousarray(self.unit_sizes[:, order]), order.astype(np.int16)
+
+    @cached_property
+    def _rows_are_units(self) -> bool:
+        return np.array_equal(self.units, np.arange(len(self.units)))
 
     def _by_row(self, by_unit: Ints) -> Ints:
-        plain = self.unrestricted and len(self.unit_sizes) == 1 and (np.diff(self.units) == 1).all()
-        return np.ascontiguousarray(by_unit if plain else by_unit.take(self.units, axis=-1), np.int16)
+        return np.ascontiguousarray(
+            by_unit if self._rows_are_units else by_unit.take(self.units, axis=-1), np.int16
+        )
 
 
-def random_bits(seed: int, stream: int, start: int, stop: int, words: int) -> Ints:
-    """Rows `start` to `stop` of an endless table of 64-bit words. NumPy keeps this raw stream stable."""
-    generator = np.random.PCG64([seed, stream, words])
-    generator.advance(int(start) * words)
-    return generator.random_raw((stop - start, words))
+@lru_cache(maxsize=8)
+def stream_key(seed: int, stream: int) -> np.uint64:
+    return np.random.SeedSequence([seed, stream]).generate_state(1, np.uint64)[0]
+
+
+@lru_cache(maxsize=8)
+def _unrestricted(labels: bytes) -> Design:
+    """Kept, with all that it has worked out, for callers that test many samples of one shape."""
+    codes = np.frombuffer(labels, np.int16).copy()
+    return Design(codes, int(codes.max()) + 1, np.arange(len(codes)), np.bincount(codes)[None])
 
 
 def _multinomial(sizes: list[int]) -> int:

@@ -9,7 +9,7 @@ One sample is compared with its mirror image about the centre.
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
-from mvflow.inference.design import INTERVALS, Design, random_bits
+from mvflow.inference.design import INTERVALS, Design, stream_key
 from mvflow.inference.forms import DENSE_ROWS
 from mvflow.kernels.arrangements import resample
 from mvflow.kernels.distances import cross_squared_distances
@@ -76,7 +76,6 @@ def _draws_within_groups(design: Design, seed: int) -> Ints:
     order = np.lexsort((label, stratum))
     edges = np.concatenate([[0], design.unit_sizes.ravel().cumsum()])
     draws = np.empty((INTERVAL_REPLICATES, design.n_units), np.int16)
-    for start in range(0, INTERVAL_REPLICATES, 111):
-        bits = random_bits(seed, INTERVALS, start, start + 111, design.n_units)
-        draws[start : start + 111, order] = resample(np.zeros(len(order), np.int16), edges, bits, False)[:, 0]
+    template, key = np.zeros(len(order), np.int16), stream_key(seed, INTERVALS)
+    draws[:, order] = resample(template, edges, False, key, 0, INTERVAL_REPLICATES)[:, 0]
     return draws

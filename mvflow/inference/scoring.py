@@ -1,16 +1,21 @@
 """Scores of a batch of labellings under one form, in double precision and bounded memory."""
 
+import functools
+
 import numpy as np
+from scipy.linalg.blas import dtrmm
 
 from mvflow.arrays import Floats, Ints
 from mvflow.inference.design import Design
 from mvflow.inference.forms import General, Gram, Kernel, Matrix, Quadratic
-from mvflow.kernels.quadratic import absolute_sum
+from mvflow.kernels.quadratic import absolute_sum, look_up
 
 TIE = 1e-10
 """Scores this close, relative to the size of the terms that make them up, are tied."""
 
 _TILE = 384
+_CACHED_BATCH = 256
+"""Replicates scored at a time, to stay in the processor's cache, unless tiles are costly to form."""
 
 
 def dense(kernel: Kernel) -> Floats:
@@ -38,34 +43,37 @@ def score_batch(form: Quadratic | General, design: Design, batch: Ints) -> Float
     if isinstance(form, General):
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(form.score(batch), float)
-    values, vectors = _contrasts(form, design, batch)
-    squares = _kernel_squares(form.kernel, vectors.reshape(-1, vectors.shape[-1]))
-    return (squares.reshape(len(vectors), -1) * values).sum(axis=0)
+    step = len(batch) if batch.shape[-1] > _TILE and not isinstance(form.kernel, Gram) else _CACHED_BATCH
+    scores = np.empty(len(batch))
+    for start in range(0, len(batch), step):
+        values, vectors = _contrasts(form, design, batch[start : start + step])
+        squares = _kernel_squares(form.kernel, vectors.reshape(-1, vectors.shape[-1]))
+        scores[start : start + step] = (squares.reshape(len(vectors), -1) * values).sum(axis=0)
+    return scores
 
 
 def _contrasts(form: Quadratic, design: Design, batch: Ints) -> tuple[Floats, Floats]:
     """Write each score as the sum over r of value[r] * v[r]' K v[r], from the spectrum of the weights."""
     if design.keeps_weights:
-        weights, which = design.weights(form)[None], np.zeros(1, int)
+        values, axes = _shared_spectrum(design.weights(form).tobytes(), len(design.sizes))
     else:
-        codes = range(design.groups)
-        sizes = (
-            batch.sum(axis=2) if batch.ndim == 3 else np.stack([(batch == a).sum(axis=1) for a in codes], 1)
-        )
-        distinct, which = np.unique(sizes, axis=0, return_inverse=True)
-        weights = np.stack([design.weights(form, row) for row in distinct])
+        by_label = [batch[:, a] if batch.ndim == 3 else batch == a for a in range(design.groups)]
+        distinct, which = np.unique(np.sum(by_label, axis=2).T, axis=0, return_inverse=True)
+        values, axes = _spectra(np.stack([design.weights(form, sizes) for sizes in distinct]))
+        values, axes = values[:, which], np.ascontiguousarray(axes[:, which])
+    return values, (axes[:, :, None, :] @ batch)[:, :, 0] if batch.ndim == 3 else look_up(axes, batch)
+
+
+def _spectra(weights: Floats) -> tuple[Floats, Floats]:
+    """Non-zero eigenvalues (r, matrix) and their vectors (r, matrix, label) of a stack of matrices."""
     values, axes = np.linalg.eigh(weights)
     used = (np.abs(values) > 1e-14 * np.abs(values).max()).any(axis=0)
-    values, axes = values[which][:, used].T, axes[which][:, :, used].transpose(2, 0, 1)
-    if batch.ndim == 3:
-        return values, (axes[:, :, None, :] @ batch)[:, :, 0]
-    if not design.keeps_weights:
-        return values, np.take_along_axis(axes, batch[None], axis=2)
-    if axes.shape[2] == 2:
-        vectors = batch * (axes[:, :, 1:] - axes[:, :, :1])
-        vectors += axes[:, :, :1]
-        return values, vectors
-    return values, axes[:, 0].take(batch, axis=1)
+    return values[:, used].T, np.ascontiguousarray(axes[:, :, used].transpose(2, 0, 1))
+
+
+@functools.lru_cache(maxsize=64)
+def _shared_spectrum(weights: bytes, k: int) -> tuple[Floats, Floats]:
+    return _spectra(np.frombuffer(weights).reshape(1, k, k))
 
 
 def _kernel_squares(kernel: Kernel, vectors: Floats) -> Floats:
@@ -78,9 +86,16 @@ def _kernel_squares(kernel: Kernel, vectors: Floats) -> Floats:
     for start in range(0, n, _TILE):
         rows = slice(start, start + _TILE)
         own = vectors[:, rows]
-        product = own @ kernel.tile(rows, rows)
+        product = dtrmm(2.0, _half_diagonal(kernel.tile(rows, rows)).T, own.T).T
         for other in range(start + _TILE, n, 4 * _TILE):
             columns = slice(other, other + 4 * _TILE)
             product += 2.0 * (vectors[:, columns] @ kernel.tile(rows, columns).T)
         total += np.einsum("ij,ij->i", product, own)
     return total
+
+
+def _half_diagonal(square: Floats) -> Floats:
+    """Twice a triangle of this gives the same quadratic form as the whole, for half the arithmetic."""
+    halved = np.array(square, float)
+    halved.flat[:: len(halved) + 1] *= 0.5
+    return halved

@@ -1,44 +1,91 @@
-"""Arrangements of labels: shuffled from random bits, or listed by their rank."""
+"""Arrangements of labels: drawn at random, or listed by their rank.
+
+Randomness is SplitMix64 (Steele, Lea and Flood 2014), whose output at any position is a function of its
+key and that position. So any replicate can be drawn without those before it, many side by side in vector
+lanes, and the same with every version of every library.
+"""
 
 import numpy as np
 
 from mvflow.arrays import Ints
 from mvflow.kernels.jit import kernel
 
-
-@kernel
-def _below(bits: int, bound: int) -> int:
-    """A uniform integer under `bound` from 64 random bits; the bias is at most bound / 2**53."""
-    return int(np.int64(bits >> np.uint64(11)) * (1.0 / 2.0**53) * bound)
+_SIDE_BY_SIDE = 64
 
 
 @kernel
-def shuffle(template: Ints, edges: Ints, bits: Ints) -> Ints:
-    """One Fisher-Yates shuffle of `template` per row of `bits`, within each stretch between `edges`."""
-    out = np.empty(bits.shape, np.int16)
-    for b in range(len(bits)):
-        row, random = out[b], bits[b]
-        for s in range(len(edges) - 1):
-            first = edges[s]
-            for i in range(first, edges[s + 1]):
-                j = np.uint64(first + _below(random[i], i - first + 1))
-                row[i] = row[j]
-                row[j] = template[i]
+def _word(key: np.uint64, position: int) -> np.uint64:
+    z = key + np.uint64(position) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@kernel
+def _below(word: np.uint64, bound: int) -> np.int64:
+    """A uniform integer under `bound`; each value's chance is off by less than 2**-32."""
+    return np.int64((word >> np.uint64(32)) * np.uint64(np.uint32(bound)) >> np.uint64(32))
+
+
+@kernel
+def shuffle(sizes: Ints, names: Ints, key: np.uint64, start: int, stop: int) -> Ints:
+    """Replicates `start` to `stop`: in each stratum, `sizes[stratum, a]` places get the label `names[a]`.
+
+    Each place draws one of the labels that its stratum has left.
+    """
+    n, k = sizes.sum(), len(names)
+    out, side = np.empty((stop - start, n), np.int16), np.empty((n, _SIDE_BY_SIDE), np.int16)
+    left, draws = np.empty((k, _SIDE_BY_SIDE), np.int64), np.empty(_SIDE_BY_SIDE, np.int64)
+    for first in range(start, stop, _SIDE_BY_SIDE):
+        place = 0
+        for s in range(len(sizes)):
+            for a in range(k):
+                left[a] = sizes[s, : a + 1].sum()  # of this label and those before it
+            for remaining in range(sizes[s].sum(), 0, -1):
+                labels = side[place]
+                for b in range(_SIDE_BY_SIDE):
+                    draws[b] = _below(_word(key, (first + b) * n + place), remaining)
+                    labels[b] = names[k - 1]
+                for a in range(k - 2, -1, -1):
+                    counts, name = left[a], names[a]
+                    for b in range(_SIDE_BY_SIDE):
+                        within = draws[b] < counts[b]
+                        labels[b] = name if within else labels[b]
+                        counts[b] -= within
+                place += 1
+        for b in range(min(_SIDE_BY_SIDE, stop - first)):
+            row = out[first - start + b]
+            for i in range(n):
+                row[i] = side[i, b]
     return out
 
 
 @kernel
-def resample(template: Ints, edges: Ints, bits: Ints, flip: bool) -> Ints:
-    """Bootstrap counts (replicate, label, unit): each place draws a unit of its stretch.
+def flip(n: int, key: np.uint64, start: int, stop: int) -> Ints:
+    """Replicates `start` to `stop` of n fair coins."""
+    out, words = np.empty((stop - start, n), np.int16), (n + 63) // 64
+    for b in range(stop - start):
+        for w in range(words):
+            word, coins = _word(key, (start + b) * words + w), out[b, 64 * w : 64 * w + 64]
+            for i in range(len(coins)):
+                coins[i] = word >> np.uint64(i) & np.uint64(1)
+    return out
 
-    A place keeps its label in `template`, or with `flip` takes a random sign.
+
+@kernel
+def resample(template: Ints, edges: Ints, signed: bool, key: np.uint64, start: int, stop: int) -> Ints:
+    """Bootstrap counts (replicate, label, unit): each place draws a unit of its stretch between `edges`.
+
+    A place keeps its label in `template`, or if `signed` takes a random sign.
     """
-    out = np.zeros((len(bits), 2 if flip else template.max() + 1, len(template)), np.int16)
-    for b in range(len(bits)):
+    n = len(template)
+    out = np.zeros((stop - start, 2 if signed else template.max() + 1, n), np.int16)
+    for b in range(stop - start):
         for s in range(len(edges) - 1):
             for i in range(edges[s], edges[s + 1]):
-                label = np.int64(bits[b, i] & np.uint64(1)) if flip else np.int64(template[i])
-                out[b, label, edges[s] + _below(bits[b, i], edges[s + 1] - edges[s])] += 1
+                word = _word(key, (start + b) * n + i)
+                label = np.int64(word & np.uint64(1)) if signed else np.int64(template[i])
+                out[b, label, edges[s] + _below(word, edges[s + 1] - edges[s])] += 1
     return out
 
 

@@ -31,6 +31,23 @@ def quadratic_form(matrix: Floats, weights: Floats, labels: Ints) -> float:
 
 
 @kernel
+def look_up(values: Floats, labels: Ints) -> Floats:
+    """out[r, b, i] = values[r, b, labels[b, i]]; a single b in `values` serves all replicates."""
+    out = np.empty((len(values), labels.shape[0], labels.shape[1]))
+    for r in range(len(values)):
+        for b in range(len(labels)):
+            table, codes, row = values[r, min(b, values.shape[1] - 1)], labels[b], out[r, b]
+            if len(table) == 2:
+                first, second = table[0], table[1]
+                for i in range(len(row)):
+                    row[i] = second if codes[i] else first
+            else:
+                for i in range(len(row)):
+                    row[i] = table[np.uint16(codes[i])]
+    return out
+
+
+@kernel
 def absolute_sum(matrix: Floats) -> float:
     sums = np.zeros(matrix.shape[1])
     for i in range(len(matrix)):

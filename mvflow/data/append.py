@@ -175,7 +175,7 @@ def _compare(old: xr.DataArray | None, new: xr.DataArray, store: str) -> Appende
         (sensors[places[1] < 0], "sensor(s) are new, and have gaps on all earlier days"),
         (vanished, "stored sensor(s) have no readings in this addition, and have gaps on its new days"),
         (
-            clocks[places[2] < 0] if old.shape[0] > 1 else [],
+            clocks[(places[2] < 0) & (old.shape[0] > 1)],
             "time(s) of day are new, and are gaps on all earlier days",
         ),
     ):

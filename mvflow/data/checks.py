@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -97,6 +98,27 @@ def findings(array: xr.DataArray, spec: DatasetSpec, seen: Survey | None = None)
     ]
 
 
+def remedies(array: xr.DataArray, spec: DatasetSpec, seen: Survey) -> dict[str, Any]:
+    """The dataset settings that would answer the findings. Gaps are met in the way that loses least."""
+    settings: dict[str, Any] = {}
+    if any(_duplicates(array, seen)):
+        settings["duplicates"] = "drop"
+    if any(_raw_counts(array, seen, spec)):
+        settings["transform"] = ["cpm", "log2p1"]
+    if seen.gaps.any():
+        lost = {
+            "drop_observations": np.mean(seen.gaps > 0),
+            "drop_features": np.mean(seen.features[_GAPS] > 0),
+        }
+        policy = min(lost, key=lost.__getitem__)
+        settings["missing"] = policy if lost[policy] <= 0.25 else "impute"
+        if (
+            array.dims[-1] == "step" and lost[policy] > 0.5
+        ):  # series of unequal length keep their shared steps
+            settings["missing"] = "drop_features"
+    return settings
+
+
 def describe_copies(array: xr.DataArray, copies: dict[int, int]) -> str:
     """Examples of duplicated observations."""
     ids = identifiers(array)
@@ -158,10 +180,14 @@ def _stuck(array: xr.DataArray, seen: Survey) -> Iterator[str]:
             yield f"{len(worst):,} {kind}(s) {what}: {listing((f'{names[i]} ({counts[i]:.0f}x)' for i in worst), 10)}."
 
 
-def _raw_counts(array: xr.DataArray, seen: Survey, spec: DatasetSpec) -> Iterator[str]:
+def _are_counts(array: xr.DataArray, seen: Survey) -> bool:
     whole = not seen.features[_FRACTIONS].any() and not (seen.features[_LOW] < 0).any()
     skewed = (seen.features[_HIGH] >= 100).any() or (seen.features[_HIGH] <= 1).mean() > 0.2
-    if array.dims[1] != "sensor" and array.shape[1] >= 50 and whole and skewed and not spec.transform:
+    return bool(array.ndim == 2 and array.dims[1] != "sensor" and array.shape[1] >= 50 and whole and skewed)
+
+
+def _raw_counts(array: xr.DataArray, seen: Survey, spec: DatasetSpec) -> Iterator[str]:
+    if not spec.transform and _are_counts(array, seen):
         yield (
             "The values look like raw counts, so differences in sequencing depth will pass for differences "
             "between groups. `transform: [cpm, log2p1]` corrects for depth."

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mvflow.data.spec import DatasetSpec, is_url
+from mvflow.data.swap import recover
 from mvflow.errors import MvflowError, nearest
 from mvflow.version import __version__
 
@@ -29,6 +30,7 @@ def in_place(spec: DatasetSpec) -> bool:
 
 def data_files(spec: DatasetSpec) -> list[str]:
     """The files or folders that `path` names, in natural order: day2 comes before day10."""
+    recover(Path(spec.path))
     if is_url(spec.path) or os.path.exists(spec.path):
         return [spec.path]
     if not glob.has_magic(spec.path):

@@ -51,7 +51,12 @@ def unique_features(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give each column of an observations-by-features matrix its own name."""
     texts = as_text(names)
-    if (blank := texts == "").any():
+    if (blank := texts == "").mean() > 0.5:
+        raise MvflowError(
+            f"{source}: {blank.sum():,} of {len(texts):,} features have no name. Check that the table has one "
+            "row of headers, and that `id` names the right column."
+        )
+    if blank.any():
         notes.append(f"{blank.sum():,} feature(s) have no name, and were left out.")
         values, texts = values[:, ~blank], texts[~blank]
     if not (again := repeated(texts)):

@@ -21,7 +21,10 @@ NO_LABEL = ("NA", "NaN", "nan", "#N/A", "<NA>")
 def label_text(table: Table, column: int) -> np.ndarray:
     """A column of labels. What R, pandas and Excel write for a missing one becomes ""."""
     codes, texts = table.factors(column)
-    return as_text("" if text in NO_LABEL else text for text in texts)[codes]
+    texts = as_text("" if text in NO_LABEL else text for text in texts)
+    if all(re.fullmatch(r"(-?\d+\.0)?", text) for text in texts):  # whole numbers, once pandas has met a gap
+        texts = as_text(text.removesuffix(".0") for text in texts)
+    return texts[codes]
 
 
 def _loose(identifier: str) -> str:
@@ -206,6 +209,12 @@ def read_cls(path: str, encoding: str | None = None) -> Classes:
     return Classes(path, [meaning[label] for label in labels], notes)
 
 
+def is_label_list(path: str) -> bool:
+    """Whether a file is a list of PEMS-SF's labels."""
+    plain = suffix(path) in ("", ".txt") and Path(path).is_file()
+    return plain and re.fullmatch(r"\[[\d\s]+\]\s*", first_text(path)) is not None
+
+
 def bracketed_integers(text: str, source: str) -> list[int]:
     """A list as PEMS-SF writes it: `[6 7 3]`."""
     if not re.fullmatch(r"\[\s*+([0-9]{1,18}+\s*+)++\]", text.strip()):
@@ -227,7 +236,7 @@ def read_samples(spec: DatasetSpec) -> Sheet | Classes | None:
     if suffix(spec.samples) == ".cls":
         return read_cls(spec.samples, spec.encoding)
     notes: list[str] = []
-    if suffix(spec.samples) in ("", ".txt") and re.match(r"\[\d", first_text(spec.samples)):
+    if is_label_list(spec.samples):
         labels = bracketed_integers(read_text(spec.samples, spec.encoding, notes), spec.samples)
         notes.append("The labels are in PEMS-SF's form, and 1 was read as Sunday.")
         return Classes(spec.samples, sunday_first(labels, spec.samples), notes, "weekday")

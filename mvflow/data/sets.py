@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 from pathlib import Path
 
+from mvflow.data.table import TableOptions, read_table, squeezed
 from mvflow.data.text import read_text, suffix
 from mvflow.errors import MvflowError, listing
 
@@ -52,6 +53,14 @@ def read_sets(path: str | Path) -> FeatureSets:
     return sets
 
 
+def names_sets(header: list[str]) -> bool:
+    """Whether a table's header is that of sets and their members, such as `pathway,gene`."""
+    heads = [squeezed(name) for name in header]
+    return any(map(_SET_HEADERS.fullmatch, heads)) and any(
+        _MEMBER_HEADERS.fullmatch(h) and h != "id" for h in heads
+    )
+
+
 def _rows(text: str) -> list[list[str]]:
     text = re.sub(r"\A\s*(#.*\n\s*)+", "", text)
     delimiter = "\t" if "\t" in text else max(";,", key=text.count)
@@ -72,11 +81,9 @@ def _from_rows(rows: list[list[str]], path: str | Path) -> Iterator[_Entry]:
 
 
 def _from_pairs(path: str | Path, notes: list[str]) -> Iterator[_Entry]:
-    from mvflow.data.table import TableOptions, read_table
-
     table = read_table(path, TableOptions(header=False, ragged=True), notes)
     columns = [table.text(i) for i in range(len(table.names))]
-    heads = [re.sub(r"[\W_]", "", column[0].casefold()) for column in columns]
+    heads = [squeezed(column[0]) for column in columns]
     named = [i for i, head in enumerate(heads) if _SET_HEADERS.fullmatch(head)]
     listed = [i for i, head in enumerate(heads) if _MEMBER_HEADERS.fullmatch(head)]
     if len(columns) == 2:

@@ -45,8 +45,7 @@ def _restore(path: Path) -> None:
 
 def recover(path: Path) -> None:
     """Put back the previous directory if a writer died between its two renames."""
-    path = path if path.exists() else path.resolve()
-    if not path.exists() and _sibling(path, "old").exists():
+    if not os.path.exists(path) and os.path.exists(_sibling(path := path.resolve(), "old")):
         with suppress(OSError), _locked(path):
             _restore(path)
 

@@ -220,7 +220,7 @@ def _split(lines: Iterable[str], delimiter: str) -> tuple[list[list[str]], list[
 
 
 def _delimiter(head: list[str]) -> str:
-    lines = [line for line in head if line.strip() and not line.startswith("#")] or head
+    lines = [line for line in head if line.strip() and not line.startswith("#")] or [*head, ""]
     lines = [re.sub(r'"[^"]*"', "q", line[:1_000_000]) for line in lines]
     scores = {}
     for delimiter in _DELIMITERS:
@@ -264,9 +264,7 @@ def _first_row(rows: list[list[str]], source: str) -> int:
                 return i
             continue
         unnamed_first = count == usual - 1 and (not row[0] or (len(row) == count and count > 1))
-        if count >= usual or unnamed_first or _is_data(row):
-            return i
-        if count > max(usual / 2, 2) or (count > 1 and following and _is_data(following[1:])):
+        if count >= usual or unnamed_first or count > max(usual / 2, 2) or (count > 1 and _is_data(row)):
             return i
     return filled[0][0]
 
@@ -415,6 +413,17 @@ def _tidy(table: Table, notes: list[str]) -> Table:
                 remark[row] = True
             elif not (empty[row] or remark[row]):
                 break
+    if (
+        table.has_header
+        and len(table) > 1
+        and not (table.options.ragged or empty[0] or first[0].as_py().strip())
+    ):
+        top, below = ([column[row].as_py().strip() for column in table.columns[1:200]] for row in (0, 1))
+        if not any(map(numbers.is_number, top)) and any(map(numbers.is_number, below)):
+            notes.append(
+                f"The row below the header of {Path(table.source).name} has no numbers, and was taken for units."
+            )
+            empty[0] = True
     name = Path(table.source).name
     if remark.any():
         found = listing((f"'{cell[:30]}'" for cell in first.filter(remark).to_pylist()), 3)

@@ -90,7 +90,8 @@ def read_utf8(path: str | Path, encoding: str | None, notes: list[str]) -> bytes
     """A text file as UTF-8 with LF line ends and no byte-order mark."""
     content = read_bytes(path)
     if not content.isascii() or b"\0" in content or encoding:
-        content = _decode(content, str(path), encoding, notes).replace("\ufeff", "").encode()
+        text = _decode(content, str(path), encoding, notes)
+        content = re.sub("[\ufeff\u200b]", "", text).replace("\xa0", " ").encode()
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     content = content.removesuffix(b"\x1a")  # the end-of-file mark of DOS programs
@@ -141,10 +142,26 @@ def _decode(content: bytes, name: str, encoding: str | None, notes: list[str]) -
             f"{name}, line {line}: this is not valid {marked or encoding}. "
             "Save the file as UTF-8, or set `encoding` to its code page."
         )
-    text = content.decode("cp1252", errors="replace")
-    if example := re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text.split("\n", line)[line - 1]):
-        notes.append(
-            f"{Path(name).name} is not Unicode and was read as Windows-1252, which gives "
-            f"'{example[0][:40]}' on line {line}. If that is wrong, set `encoding`."
-        )
+    return _decode_western(content, name, line, notes)
+
+
+def _decode_western(content: bytes, name: str, line: int, notes: list[str]) -> str:
+    """Text that is not valid UTF-8: either Windows-1252, or UTF-8 with a few bytes of it pasted in."""
+    text = content.decode(errors="surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", text))
+    if len(text) - len(text.encode("ascii", errors="ignore")) < 2 * strays:
+        if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|(\x83[\x40-\x96]){2}", content):
+            raise MvflowError(
+                f"{name}, line {line}: the text is neither Unicode nor Western European. Save the file as "
+                "UTF-8, or set `encoding` to its code page, such as cp1251, gbk, cp932 or cp949."
+            )
+        text = content.decode("ascii", errors="surrogateescape")
+    text = text.translate(
+        {0xDC00 + b: bytes([b]).decode("cp1252", errors="replace") for b in range(128, 256)}
+    )
+    example = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text.split("\n", line)[line - 1])
+    notes.append(
+        f"{Path(name).name} is not Unicode and was read as Windows-1252, which gives "
+        f"'{example[0][:40] if example else ''}' on line {line}. If that is wrong, set `encoding`."
+    )
     return text

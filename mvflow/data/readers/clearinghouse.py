@@ -1,19 +1,35 @@
 """Five-minute station files from the PeMS clearinghouse: no header, and one row for each station and time."""
 
+import csv
+import io
 import re
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import xarray as xr
 
+from mvflow.data.numbers import matches
 from mvflow.data.readers.sensors import read_sensors
 from mvflow.data.spec import DatasetSpec
-from mvflow.data.table import Table, TableOptions, parse_table
+from mvflow.data.table import Table, TableOptions, table_from_rows
 from mvflow.data.text import read_utf8
 from mvflow.errors import MvflowError, nearest
 
-FIRST_ROW = re.compile(r"\d\d?/\d\d?/\d{4} \d\d?:\d\d(:\d\d)?([,;\t])\d+\2\d+\2\d*\2[NSEW]?\2[A-Z]{2}\2")
+_CELLS = (
+    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T][\d:]+(?: [AP]M)?",
+    r"\d+",
+    r"\d+",
+    r"\d*",
+    "[NSEW]?",
+    "[A-Z]{2}",
+    "",
+)
+ROW = re.compile(r'(?im)^"?' + r'"? *[,;\t] *"?'.join(_CELLS))
+"""The start of a row: timestamp, station, district, freeway, direction and lane type."""
+
 _QUANTITIES = {"flow": 9, "occupancy": 10, "speed": 11}
 _OBSERVED = 8
 
@@ -51,23 +67,25 @@ def _columns(path: str, wanted: list[int], spec: DatasetSpec, notes: list[str]) 
     content = read_utf8(path, spec.encoding, notes)
     options = TableOptions(decimal=spec.decimal, header=False, markers=spec.missing_value)
     names = [f"f{i}" for i in wanted]
-    try:  # a district's day has a million rows, and most of its fifty columns are not needed
-        parsed = pyarrow.csv.read_csv(
+    with suppress(pa.ArrowInvalid, pa.ArrowKeyError):
+        parsed = pyarrow.csv.read_csv(  # a district's day has a million rows of fifty columns
             pa.py_buffer(content),
             pyarrow.csv.ReadOptions(autogenerate_column_names=True, use_threads=False, block_size=2**24),
             convert_options=pyarrow.csv.ConvertOptions(
                 include_columns=names, column_types=dict.fromkeys(names, pa.string())
             ),
         )
-        return Table(path, names, parsed.columns, options)
-    except (pa.ArrowInvalid, pa.ArrowKeyError):
-        pass
-    # Stations differ in their number of lanes, and some copies do not pad the shorter rows.
-    delimiter = b";" if b";" in content[:40] else b"\t" if b"\t" in content[:40] else b","
-    rows = [line.split(delimiter)[:12] for line in content.split(b"\n") if line.strip()]
-    table = parse_table(
-        b"\n".join(delimiter.join(row) for row in rows), path, options, notes, delimiter.decode()
-    )
+        if matches(parsed.column(0), r"^\d").all():
+            return Table(path, names, parsed.columns, options)
+    # The general way, from the first reading. Rows end after their last lane, so they are cut before the lanes.
+    text = content.decode()
+    first = ROW.search(text)
+    assert first is not None  # this is how the format was recognised
+    if first.start():
+        notes.append(f"The lines above the first reading of {Path(path).name} were skipped.")
+    delimiter = max(",;\t", key=first[0].count)
+    rows = csv.reader(io.StringIO(text[first.start() :]), delimiter=delimiter, skipinitialspace=True)
+    table = table_from_rows([[cell.strip() for cell in row[:12]] for row in rows], path, options, notes)
     if len(table.names) <= max(wanted):
         raise MvflowError(f"{path} has no readings in column {max(wanted) + 1}. Choose another `value`.")
     table.columns = [table.columns[i] for i in wanted]

@@ -68,6 +68,9 @@ SENSOR_TABLE = Format(
 NUMPY = Format("a NumPy array", bare_arrays.read_numpy, _ARRAY)
 MATLAB = Format("a MATLAB array", bare_arrays.read_matlab, _ARRAY)
 _NETCDF = Format("a NetCDF file", labelled_arrays.read_netcdf, _ARRAY)
+_CLEARINGHOUSE = Format(
+    "a PeMS clearinghouse file", clearinghouse.read_clearinghouse, "value resample timezone decimal"
+)
 _GCT = Format("a GCT file", expression.read_gct, "decimal")
 _TS = Format("a .ts file", series.read_ts)
 _ARFF = Format("an ARFF file", series.read_arff, "labels")
@@ -84,12 +87,6 @@ _BY_CONTENT = [
     (expression.GCT_VERSION, _GCT),
     (re.compile(r'"?!Series_'), Format("a GEO series matrix", expression.read_geo, "decimal")),
     (re.compile(r"\[ *[-+.\dN]"), Format("a file of PEMS-SF lines", pems_sf.read_day_lines, "step resample")),
-    (
-        clearinghouse.FIRST_ROW,
-        Format(
-            "a PeMS clearinghouse file", clearinghouse.read_clearinghouse, "value resample timezone decimal"
-        ),
-    ),
     (re.compile(r"(?i)(?:[#%].*+\n\s*+)*+@problemname"), _TS),
     (re.compile(r"(?i)(?:%.*+\n\s*+)*+@relation"), _ARFF),
 ]
@@ -118,6 +115,8 @@ def recognise(path: str, spec: DatasetSpec) -> Format:
         for pattern, found in _BY_CONTENT:
             if pattern.match(start):
                 return found
+        if not spec.time and clearinghouse.ROW.search(start):
+            return _CLEARINGHOUSE
     return SENSOR_TABLE if spec.time or spec.sensor or spec.step or spec.start else MATRIX_TABLE
 
 

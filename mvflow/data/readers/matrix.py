@@ -44,12 +44,17 @@ def read_matrix(
         )
     ids = None if key is None else table.text(key)
     if stamped := timestamp_column(table, [i for i in (key, *texts) if i is not None]):
+        if not table.has_header:
+            raise MvflowError(
+                f"{table.source} has no header, and times in column {stamped} (counted from 0). "
+                f"Set `time: {stamped}`, and `sensor` and `value` too if each row is one sensor's reading."
+            )
         notes.append(
             f"'{stamped}' holds times, and neighbouring readings are rarely independent. "
             "Naming it in `time` makes each day one observation."
         )
     if _in_rows(table, key, measured, texts, spec, samples, notes):
-        if coded := [i for i in measured if _LABEL_HEADER.fullmatch(squeezed(table.names[i]))]:
+        if coded := [i for i in measured if _is_label_name(table.names[i])]:
             measured, texts = [i for i in measured if i not in coded], sorted([*texts, *coded])
         values, features = table.numbers(measured, ids), [table.names[i] for i in measured]
         labels = {table.names[i] or f"column_{i + 1}": label_text(table, i) for i in texts}
@@ -65,6 +70,11 @@ def read_matrix(
             f"{listing(table.names[i] for i in texts)}."
         )
     return features_in_rows(table, ids, measured, spec, notes)
+
+
+def _is_label_name(name: str) -> bool:
+    """Whether a column of numbers is a code and not a measurement, to judge by its name."""
+    return bool(_LABEL_HEADER.fullmatch(squeezed(name)) or ID_HEADER.fullmatch(squeezed(name)))
 
 
 def timestamp_column(table: Table, columns: Sequence[int]) -> str | None:
@@ -128,6 +138,9 @@ def _identifier_column(
             continue
         if not name.startswith(("subject", "patient", "participant", "case")) or not repeated(table.text(i)):
             return i
+    named = [i for i in columns if FEATURE_HEADER.fullmatch(squeezed(table.names[i]))]
+    if named and not table.holds_text(first) and table.holds_text(named[0]):
+        return named[0]
     cells = table.text(first)
     if isinstance(samples, Sheet) and samples.overlap(table.names) > 1 and table.holds_text(first):
         return first

@@ -53,8 +53,8 @@ def parse_day(line: bytes, where: str) -> np.ndarray:
     body = line[1:-1]
     values = _parse_rows(body)
     if values is None:  # the slower way allows any spacing
-        body = b";".join(b" ".join(row.replace(b",", b" ").split()) for row in body.rstrip(b"; ").split(b";"))
-        values = None if b"," in line and b"." not in line else _parse_rows(body)
+        body = b";".join(b" ".join(row.split()) for row in body.rstrip(b"; ").split(b";"))
+        values = _parse_rows(body)
     if values is None:
         raise MvflowError(
             f"{where} has rows of different lengths, or something that is not a number with a decimal point. "

@@ -1,20 +1,22 @@
 """The `mvflow` command. Commands import what they need when they run, so that `--help` is quick."""
 
-import importlib.util
 import sys
 
 import typer
 
-from mvflow.cli import run_commands
+from mvflow.cli import data_commands, run_commands
 from mvflow.errors import MvflowError
 from mvflow.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-commands = [run_commands.check, run_commands.run, run_commands.methods]
-if importlib.util.find_spec("mvflow.cli.data_commands"):
-    data_commands = importlib.import_module("mvflow.cli.data_commands")
-    commands += [data_commands.init, data_commands.compare, data_commands.append]
-for command in commands:
+for command in (
+    data_commands.init,
+    run_commands.check,
+    run_commands.run,
+    data_commands.compare,
+    data_commands.append,
+    run_commands.methods,
+):
     app.command()(command)
 
 

@@ -11,11 +11,15 @@ from mvflow.arrays import Ints
 from mvflow.engine.settings import Resampling
 from mvflow.errors import MvflowError, Unsuitable
 from mvflow.inference.design import Design
+from mvflow.inference.forms import General
 from mvflow.inference.nulls import law_pvalue
 from mvflow.inference.observed import Test
+from mvflow.inference.scale import PILOT_SIZE
 from mvflow.methods.base import Method, Sample
 from mvflow.methods.registry import all_methods, get_method, refusal
 
+LONGEST_TEST = 2500.0
+"""Seconds. A statistic that is recomputed for each replicate takes longer only on request."""
 CONSTANT = "every observation has the same values, so there is nothing to test"
 
 
@@ -61,7 +65,8 @@ class Procedure:
 
     def test(self, sample: Sample, design: Design) -> Test:
         form = self.method.embed(sample, **self.options)
-        return Test(form, design, self.seed, lambda rows, labels: self._refit(sample, rows, labels))
+        pilot = min(PILOT_SIZE, max(20, self.n_resamples // 4)) if isinstance(form, General) else PILOT_SIZE
+        return Test(form, design, self.seed, lambda rows, labels: self._refit(sample, rows, labels), pilot)
 
     def apply(self, sample: Sample, design: Design) -> Outcome:
         x = sample.x
@@ -74,6 +79,8 @@ class Procedure:
             test = self.test(sample, design)
             form, statistic = test.observed.form, test.observed.statistic
             law = law_pvalue(self.null, test.observed, design, self.n_resamples)
+            if law is None and isinstance(form, General) and self.null == "auto":
+                self._refuse_if_hopeless(self.method.cost.replicate(*x.shape), design)
             if statistic != statistic or (law is not None and not 0.0 <= law[1] <= 1.0 + 1e-9):
                 raise Unsuitable("the statistic or its law is undefined for these values")
         except (Unsuitable, np.linalg.LinAlgError) as error:
@@ -83,6 +90,17 @@ class Procedure:
         if law is not None:
             return Outcome("ok", note, statistic, test.component, law=(law[0], min(law[1], 1.0)))
         return Outcome("ok", note, statistic, test.component, test=test)
+
+    def _refuse_if_hopeless(self, seconds: float, design: Design) -> None:
+        replicates = min(self.n_resamples, design.arrangements)
+        if seconds * replicates > LONGEST_TEST:
+            approximate = ", and null='asymptotic' gives an approximate p-value" * (
+                "asymptotic" in self.method.laws
+            )
+            raise Unsuitable(
+                f"each replicate would take about {seconds:.2g} s, or {seconds * replicates / 3600:,.1f} hours "
+                f"for {replicates:,}; null='permutation' runs them anyway{approximate}"
+            )
 
     def _refit(self, sample: Sample, rows: Ints, labels: Ints) -> float:
         """The score of a bootstrap sample; NaN, which counts against significance, if it has none."""

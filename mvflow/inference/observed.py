@@ -9,7 +9,7 @@ from mvflow.arrays import Floats, Ints
 from mvflow.errors import Unsuitable
 from mvflow.inference.design import Design
 from mvflow.inference.forms import DENSE_ROWS, Combination, Form, General, Gram, Matrix, Observed, Quadratic
-from mvflow.inference.scale import Moments, null_moments
+from mvflow.inference.scale import PILOT_SIZE, Moments, null_moments
 from mvflow.inference.scoring import TIE, dense, score_batch, tolerance
 from mvflow.kernels.quadratic import quadratic_form
 from mvflow.kernels.tally import from_normal, to_normal
@@ -35,8 +35,10 @@ class Part:
 class Test:
     """One hypothesis under one method, ready for replicates."""
 
-    def __init__(self, form: Form, design: Design, seed: int, refit: Refit | None = None) -> None:
-        self.design, self.seed, self.refit = design, seed, refit
+    def __init__(
+        self, form: Form, design: Design, seed: int, refit: Refit | None = None, pilot: int = PILOT_SIZE
+    ) -> None:
+        self.design, self.seed, self.refit, self.pilot = design, seed, refit, pilot
         self.component = ""
         if isinstance(form, Combination):
             self.parts = [_observe(part, design) for part in form.parts.values()]
@@ -57,7 +59,7 @@ class Test:
 
     def moments(self, part: Part) -> Moments:
         if part.moments is None:
-            part.moments = null_moments(part.form, self.design, self.seed, part.tolerance)
+            part.moments = null_moments(part.form, self.design, self.seed, part.tolerance, self.pilot)
         return part.moments
 
     def deviates(self) -> list[float]:

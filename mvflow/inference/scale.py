@@ -16,6 +16,8 @@ from mvflow.inference.forms import DENSE_ROWS, General, Quadratic
 from mvflow.inference.scoring import TIE, dense, score_batch
 from mvflow.kernels.quadratic import double_centre, invariants
 
+PILOT_SIZE = 1000
+
 
 class Moments(NamedTuple):
     mean: float
@@ -23,7 +25,9 @@ class Moments(NamedTuple):
     skewness: float
 
 
-def null_moments(form: Quadratic | General, design: Design, seed: int, tolerance: float) -> Moments:
+def null_moments(
+    form: Quadratic | General, design: Design, seed: int, tolerance: float, pilot: int
+) -> Moments:
     n = len(design.labels)
     closed = isinstance(form, Quadratic) and design.unrestricted and n <= DENSE_ROWS
     if isinstance(form, Quadratic) and closed and design.groups == 1:
@@ -31,7 +35,7 @@ def null_moments(form: Quadratic | General, design: Design, seed: int, tolerance
     elif isinstance(form, Quadratic) and closed and n >= 6 and (paired := _pairing(design, form)) is not None:
         mean, variance, third = _permutation_moments(dense(form.kernel), paired)
     else:
-        mean, variance, third = _pilot_moments(form, design, seed)
+        mean, variance, third = _pilot_moments(score_batch(form, design, _pilot(design, seed, pilot)))
     deviation = max(variance, 0.0) ** 0.5
     if not deviation > tolerance:  # no labelling moves the score: put it far below any that can move
         size = tolerance / TIE or 1.0
@@ -100,8 +104,7 @@ def is_contrast(weights: Floats, sizes: Floats | np.ndarray) -> bool:
     return bool(np.abs(weights @ sizes).max() <= 1e-13 * (np.abs(weights) @ sizes).max())
 
 
-def _pilot_moments(form: Quadratic | General, design: Design, seed: int) -> tuple[float, float, float]:
-    scores = score_batch(form, design, _pilot(design, seed))
+def _pilot_moments(scores: Floats) -> tuple[float, float, float]:
     scores = scores[np.isfinite(scores)]
     if not len(scores):
         return 0.0, 0.0, 0.0
@@ -110,8 +113,8 @@ def _pilot_moments(form: Quadratic | General, design: Design, seed: int) -> tupl
 
 
 @functools.lru_cache(maxsize=2)
-def _pilot(design: Design, seed: int) -> np.ndarray:
-    size = 1000 if len(design.labels) <= DENSE_ROWS else 200
+def _pilot(design: Design, seed: int, size: int) -> np.ndarray:
+    size = size if len(design.labels) <= DENSE_ROWS else min(size, 200)
     if design.arrangements <= size:
         return design.listed(0, design.arrangements)
     return design.drawn(seed, 0, size, PILOT)

@@ -1,24 +1,12 @@
-"""Arrangements of labels: drawn at random, or listed by their rank.
-
-Randomness is SplitMix64 (Steele, Lea and Flood 2014), whose output at any position is a function of its
-key and that position. So any replicate can be drawn without those before it, many side by side in vector
-lanes, and the same with every version of every library.
-"""
+"""Arrangements of labels: drawn at random, or listed by their rank."""
 
 import numpy as np
 
 from mvflow.arrays import Ints
 from mvflow.kernels.jit import kernel
+from mvflow.kernels.splitmix import word_at
 
 _SIDE_BY_SIDE = 64
-
-
-@kernel
-def _word(key: np.uint64, position: int) -> np.uint64:
-    z = key + np.uint64(position) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
 
 
 @kernel
@@ -28,35 +16,43 @@ def _below(word: np.uint64, bound: int) -> np.int64:
 
 
 @kernel
+def _draw(key: np.uint64, position: int, stride: int, bound: int, draws: Ints) -> None:
+    for b in range(len(draws)):
+        draws[b] = _below(word_at(key, position + b * stride), bound)
+
+
+@kernel
+def _take(draws: Ints, left: Ints, passed: Ints) -> None:
+    """A draw below `left` takes one of those; any other passes them. Free of branches, so it vectorises."""
+    for b in range(len(draws)):
+        below = (draws[b] - left[b]) >> 31  # -1 or 0
+        left[b] += below
+        passed[b] += 1 + below
+
+
+@kernel
 def shuffle(sizes: Ints, names: Ints, key: np.uint64, start: int, stop: int) -> Ints:
     """Replicates `start` to `stop`: in each stratum, `sizes[stratum, a]` places get the label `names[a]`.
 
     Each place draws one of the labels that its stratum has left.
     """
     n, k = sizes.sum(), len(names)
-    out, side = np.empty((stop - start, n), np.int16), np.empty((n, _SIDE_BY_SIDE), np.int16)
-    left, draws = np.empty((k, _SIDE_BY_SIDE), np.int64), np.empty(_SIDE_BY_SIDE, np.int64)
+    out, passed = np.empty((stop - start, n), np.int16), np.empty((n, _SIDE_BY_SIDE), np.int32)
+    left, draws = np.empty((k, _SIDE_BY_SIDE), np.int32), np.empty(_SIDE_BY_SIDE, np.int32)
     for first in range(start, stop, _SIDE_BY_SIDE):
-        place = 0
+        passed[:], place = 0, 0
         for s in range(len(sizes)):
             for a in range(k):
                 left[a] = sizes[s, : a + 1].sum()  # of this label and those before it
             for remaining in range(sizes[s].sum(), 0, -1):
-                labels = side[place]
-                for b in range(_SIDE_BY_SIDE):
-                    draws[b] = _below(_word(key, (first + b) * n + place), remaining)
-                    labels[b] = names[k - 1]
-                for a in range(k - 2, -1, -1):
-                    counts, name = left[a], names[a]
-                    for b in range(_SIDE_BY_SIDE):
-                        within = draws[b] < counts[b]
-                        labels[b] = name if within else labels[b]
-                        counts[b] -= within
+                _draw(key, first * n + place, n, remaining, draws)
+                for a in range(k - 1):
+                    _take(draws, left[a], passed[place])
                 place += 1
         for b in range(min(_SIDE_BY_SIDE, stop - first)):
             row = out[first - start + b]
             for i in range(n):
-                row[i] = side[i, b]
+                row[i] = names[np.uint32(passed[i, b])]
     return out
 
 
@@ -66,7 +62,7 @@ def flip(n: int, key: np.uint64, start: int, stop: int) -> Ints:
     out, words = np.empty((stop - start, n), np.int16), (n + 63) // 64
     for b in range(stop - start):
         for w in range(words):
-            word, coins = _word(key, (start + b) * words + w), out[b, 64 * w : 64 * w + 64]
+            word, coins = word_at(key, (start + b) * words + w), out[b, 64 * w : 64 * w + 64]
             for i in range(len(coins)):
                 coins[i] = word >> np.uint64(i) & np.uint64(1)
     return out
@@ -83,7 +79,7 @@ def resample(template: Ints, edges: Ints, signed: bool, key: np.uint64, start: i
     for b in range(stop - start):
         for s in range(len(edges) - 1):
             for i in range(edges[s], edges[s + 1]):
-                word = _word(key, (start + b) * n + i)
+                word = word_at(key, (start + b) * n + i)
                 label = np.int64(word & np.uint64(1)) if signed else np.int64(template[i])
                 out[b, label, edges[s] + _below(word, edges[s + 1] - edges[s])] += 1
     return out

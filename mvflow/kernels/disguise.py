@@ -1,8 +1,4 @@
-"""Random reordering and reflection of rows, drawn from a seed together with the data themselves.
-
-Seeding a NumPy generator would cost more than the covering path that this serves, so the draws come from
-SplitMix64 (Steele, Lea and Flood, 2014), whose mixing function also hashes the data.
-"""
+"""Random reordering and reflection of rows, drawn from a seed together with the data themselves."""
 
 import math
 
@@ -10,20 +6,12 @@ import numpy as np
 
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.jit import kernel
-
-_STEP = np.uint64(0x9E3779B97F4A7C15)
-
-
-@kernel
-def _mix(z: np.uint64) -> np.uint64:
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
+from mvflow.kernels.splitmix import STEP, mix, word_at
 
 
 @kernel
 def _uniform(key: np.uint64, draw: int) -> float:
-    return float(np.int64(_mix(key + np.uint64(draw) * _STEP) >> np.uint64(11))) * 2.0**-53
+    return float(np.int64(word_at(key, draw) >> np.uint64(11))) * 2.0**-53
 
 
 @kernel
@@ -35,10 +23,10 @@ def disguise(x: Floats, seed: int, rescale: bool) -> tuple[Floats, Ints, Ints, f
     """
     n, d = x.shape
     words = x.reshape(-1).view(np.uint64)
-    salt, key, largest = _mix(np.uint64(seed) + _STEP), np.uint64(0), np.uint64(0)
+    salt, key, largest = mix(np.uint64(seed) + STEP), np.uint64(0), np.uint64(0)
     for i in range(len(words)):
         size = words[i] << np.uint64(1)  # without the sign, so that -0.0 counts as 0.0
-        key += _mix((words[i] if size else size) ^ (salt + np.uint64(i) * _STEP))
+        key += mix((words[i] if size else size) ^ (salt + np.uint64(i) * STEP))
         largest = max(largest, size)
     exponent = max(np.int64(largest >> np.uint64(53)), np.int64(1)) - 1023
     factor = math.ldexp(1.0, -int(exponent)) if rescale else 1.0

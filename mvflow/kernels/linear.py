@@ -16,6 +16,8 @@ DEPENDENT = 1e-9
 def dot(a: Floats, b: Floats) -> float:
     """The inner product, as four running sums that do not wait for each other."""
     n = len(a)
+    if n >= 128:
+        return np.dot(np.ascontiguousarray(a), np.ascontiguousarray(b))
     s0 = s1 = s2 = s3 = 0.0
     for i in range(0, n - 3, 4):
         s0 += a[i] * b[i]

@@ -23,17 +23,13 @@ def _informative(sample: Sample) -> tuple[Floats, str]:
 def chen_qin_printed(sample: Sample) -> General:
     x = unit_scale(sample.x)
     gram = x @ x.T
-    return studentised_form(
-        lambda labels: kernels.printed_chen_qin(gram, labels, sample.one_sample), _printed_seconds(*x.shape)
-    )
+    return studentised_form(lambda labels: kernels.printed_chen_qin(gram, labels, sample.one_sample))
 
 
 def park_ayyala(sample: Sample) -> General:
     x, note = _informative(sample)
     columns = np.ascontiguousarray(x.T)
-    return studentised_form(
-        lambda labels: kernels.park_ayyala(columns, labels, sample.one_sample), _park_seconds(*x.shape), note
-    )
+    return studentised_form(lambda labels: kernels.park_ayyala(columns, labels, sample.one_sample), note)
 
 
 def _srivastava_direct(groups: list[Floats]) -> float:
@@ -101,7 +97,7 @@ def srivastava_2009(sample: Sample) -> General:
         return _srivastava_direct([x[labels == 0], x[labels == 1]])
 
     score = with_fallback(fast if _shares_work(*x.shape) else None, careful)
-    return studentised_form(score, _srivastava_seconds(*x.shape), note)
+    return studentised_form(score, note)
 
 
 def _printed_seconds(n: int, d: int) -> float:

@@ -1,6 +1,5 @@
 """One-sample tests on the signs along a covering path (Biswas, Mukhopadhyay and Ghosh, 2015)."""
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,13 +13,11 @@ from mvflow.inference.forms import DENSE_ROWS, Form, General, Gram, Observed, Qu
 from mvflow.kernels import paths
 from mvflow.kernels.disguise import disguise
 from mvflow.methods.base import ONE, Cost, Method, Sample
+from mvflow.methods.sign_laws import SIGNED_RANK_ROWS, binomial_cdf, signed_rank_cdf
 from mvflow.settings import Settings
 
 Distance = Literal["euclidean", "l1", "bounded"]
 _METRICS = {"euclidean": paths.EUCLIDEAN, "l1": paths.L1, "bounded": paths.BOUNDED}
-
-EXACT_SIGNED_RANK_ROWS = 1000
-"""The signed-rank law costs n^3 to tabulate; beyond this many rows, signs are resampled."""
 
 
 class PathOptions(Settings):
@@ -58,25 +55,6 @@ def fair_path(x: Floats, distance: Distance, seed: int) -> Path:
     return Path(shuffle[order], signs * coins[order], uniform)
 
 
-def _binomial_cdf(k: int, n: int) -> float:
-    return 0.0 if k < 0 else 1.0 if k >= n else float(special.betainc(n - k, k + 1, 0.5))
-
-
-@functools.lru_cache(maxsize=16)
-def _signed_rank_law(n: int) -> Floats:
-    """The distribution function of Wilcoxon's signed-rank sum, up to its centre."""
-    counts = np.zeros(n * (n + 1) // 4 + 1)
-    counts[0] = 1.0
-    for rank in range(1, n + 1):
-        top = min(len(counts), rank * (rank + 1) // 2 + 1)
-        counts[rank:top] += counts[: max(top - rank, 0)]
-    return np.cumsum(counts) * 0.5**n
-
-
-def _signed_rank_cdf(k: int, n: int) -> float:
-    return 0.0 if k < 0 else float(_signed_rank_law(n)[k])
-
-
 def _note(randomized: bool) -> str:
     return "the exact p-value is randomized" if randomized else ""
 
@@ -86,7 +64,7 @@ def path_runs(sample: Sample, distance: Distance = "euclidean", randomized: bool
 
     def exact(observed: Observed) -> float:
         changes = round(-observed.score) - 1
-        return path.pvalue(_binomial_cdf(changes, n - 1), _binomial_cdf(changes - 1, n - 1), randomized)
+        return path.pvalue(binomial_cdf(changes, n - 1), binomial_cdf(changes - 1, n - 1), randomized)
 
     def asymptotic(observed: Observed) -> float:
         return float(special.ndtr((-2 * observed.score - n - 1) / math.sqrt(n - 1))) if n > 1 else 1.0
@@ -141,12 +119,12 @@ def _linear(path: Path, scores: Ints, cdf: Callable[[int, int], float] | None, r
 
 def path_sign(sample: Sample, distance: Distance = "euclidean", randomized: bool = False) -> Quadratic:
     path = fair_path(sample.x, distance, sample.seed)
-    return _linear(path, np.ones_like(path.rows), _binomial_cdf, randomized)
+    return _linear(path, np.ones_like(path.rows), binomial_cdf, randomized)
 
 
 def path_signed_rank(sample: Sample, distance: Distance = "euclidean", randomized: bool = False) -> Quadratic:
     path, n = fair_path(sample.x, distance, sample.seed), len(sample.x)
-    cdf = _signed_rank_cdf if n <= EXACT_SIGNED_RANK_ROWS else None
+    cdf = signed_rank_cdf if n <= SIGNED_RANK_ROWS else None
     return _linear(path, np.arange(1, n + 1), cdf, randomized)
 
 

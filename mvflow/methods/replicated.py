@@ -6,13 +6,9 @@ import numpy as np
 from scipy import special
 
 from mvflow.arrays import Floats, Ints
-from mvflow.errors import Unsuitable
 from mvflow.inference.forms import General, Observed
 
 Score = Callable[[Ints], Floats]
-
-SLOWEST_REPLICATE = 0.25
-"""Seconds. A statistic that takes longer than this is resampled only on request."""
 
 
 def normal_tail(observed: Observed) -> float:
@@ -43,17 +39,6 @@ def with_fallback(fast: Score | None, careful: Callable[[Ints], float]) -> Score
     return score
 
 
-def studentised_form(score: Score, seconds: float, note: str | Callable[[Observed], str] = "") -> General:
-    """The form of a z statistic that takes `seconds` for each replicate.
-
-    `null="auto"` asks for an exact law before it resamples, so that is where a hopeless cost is refused.
-    """
-
-    def refuse(observed: Observed) -> float:
-        raise Unsuitable(
-            f"each replicate would take about {seconds:.2g} s, or {seconds * 9999 / 3600:,.1f} hours for "
-            "9,999; null='permutation' runs them anyway, and null='asymptotic' gives an approximate p-value"
-        )
-
-    hopeless = seconds > SLOWEST_REPLICATE
-    return General(score=score, exact=refuse if hopeless else None, asymptotic=normal_tail, note=note)
+def studentised_form(score: Score, note: str | Callable[[Observed], str] = "") -> General:
+    """The form of a z statistic."""
+    return General(score=score, asymptotic=normal_tail, note=note)

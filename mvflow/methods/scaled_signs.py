@@ -44,7 +44,7 @@ def feng_zou_wang(sample: Sample, variance: str = "corrected") -> General:
         stopped = f"{count} of {len(z) + 2} fits stopped before converging" if count else ""
         return "; ".join(filter(None, (ignored_note(int(np.sum(~varying))), stopped)))
 
-    return studentised_form(score, _seconds(*z.shape), note)
+    return studentised_form(score, note)
 
 
 def _seconds(n: int, d: int) -> float:

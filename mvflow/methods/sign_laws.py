@@ -12,13 +12,19 @@ SIGNED_RANK_ROWS = 1000
 """The signed-rank law takes time cubic in the number of rows; beyond this, resampling is quicker."""
 
 
+@functools.lru_cache(maxsize=4096)
+def binomial_cdf(k: int, n: int) -> float:
+    """P(at most k of n fair coins show heads)."""
+    return 0.0 if k < 0 else 1.0 if k >= n else float(special.betainc(n - k, k + 1, 0.5))
+
+
 def sign_pvalue(total: int, count: int) -> float:
     """P(|sum of `count` fair signs| >= |total|)."""
-    return min(1.0, 2 * float(special.bdtr((count - abs(total)) // 2, count, 0.5))) if total else 1.0
+    return min(1.0, 2 * binomial_cdf((count - abs(total)) // 2, count))
 
 
 @functools.lru_cache(maxsize=16)
-def _signed_rank_cdf(n: int) -> Floats:
+def _signed_rank_law(n: int) -> Floats:
     law = np.zeros(n * (n + 1) // 4 + 1)
     law[0] = 0.5**n
     for rank in range(1, min(n + 1, len(law))):
@@ -26,9 +32,14 @@ def _signed_rank_cdf(n: int) -> Floats:
     return law.cumsum()
 
 
+def signed_rank_cdf(k: int, n: int) -> float:
+    """The distribution function of Wilcoxon's signed-rank sum, up to its centre."""
+    return 0.0 if k < 0 else float(_signed_rank_law(n)[k])
+
+
 def signed_rank_pvalue(total: int, n: int) -> float:
     """P(|sum of 1..n with fair signs| >= |total|)."""
-    return min(1.0, 2 * float(_signed_rank_cdf(n)[(n * (n + 1) // 2 - abs(total)) // 2]))
+    return min(1.0, 2 * signed_rank_cdf((n * (n + 1) // 2 - abs(total)) // 2, n))
 
 
 @functools.lru_cache(maxsize=256)

@@ -12,8 +12,8 @@ from reference_values import assert_close, assert_matches, entries, load, method
 from scipy import stats
 
 import mvflow
+from mvflow.engine import procedure
 from mvflow.errors import Unsuitable
-from mvflow.methods import replicated
 from mvflow.methods.base import Sample
 from mvflow.methods.mean_distances import scaled_statistic
 from mvflow.methods.registry import get_method
@@ -194,12 +194,12 @@ def test_constant_features_are_counted_and_ignored(name):
 
 
 def test_hopeless_resampling_is_refused_with_its_cost_and_alone(monkeypatch):
-    monkeypatch.setattr(replicated, "SLOWEST_REPLICATE", 0.0)
+    monkeypatch.setattr(procedure, "LONGEST_TEST", 0.0)
     x, y = load("two_lowdim")
     with pytest.raises(Unsuitable, match=r"hours for 9,999.*Use \w+"):
         mvflow.compare(x, y, method="park_ayyala")
     assert mvflow.compare(x, y, method="park_ayyala", null="permutation", n_resamples=19).n_resamples == 19
     groups = ("row", ["x"] * len(x) + ["y"] * len(y))
     data = xr.DataArray(np.vstack([x, y]), dims=("row", "feature"), coords={"group": groups})
-    table = mvflow.compare_many(data, group_by="group", methods=["park_ayyala", "chen_qin"], n_resamples=99)
+    table = mvflow.compare_many(data, group_by="group", methods=["park_ayyala", "energy"], n_resamples=99)
     assert table.status.values.ravel().tolist() == ["unsuitable", "ok"]

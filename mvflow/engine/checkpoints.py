@@ -1,5 +1,6 @@
 """Finished tasks on disk, so that an interrupted run resumes."""
 
+import contextlib
 import hashlib
 import io
 import os
@@ -8,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+
+from mvflow.errors import MvflowError
 
 
 @dataclass(frozen=True)
@@ -32,10 +35,18 @@ class Checkpoints:
     def save(self, key: str, arrays: dict[str, np.ndarray]) -> None:
         buffer = io.BytesIO()
         np.savez(buffer, allow_pickle=False, **arrays)
-        self.folder.mkdir(parents=True, exist_ok=True)
         partial = self._path(key).with_suffix(f".{os.getpid()}")
-        partial.write_bytes(_checksum(key, buffer.getvalue()) + buffer.getvalue())
-        partial.replace(self._path(key))
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(_checksum(key, buffer.getvalue()) + buffer.getvalue())
+            partial.replace(self._path(key))
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                partial.unlink()
+            raise MvflowError(
+                f"Cannot write a checkpoint in {self.folder}: {error.strerror}. "
+                "Check the free space and the permissions there."
+            ) from error
 
     def clear(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

@@ -12,6 +12,9 @@ QUIET_SECONDS = 2.0
 """Shorter work shows nothing."""
 _LINE_EVERY = 10.0
 
+listeners: list[Callable[[str, float], None]] = []
+"""Each is told the title and the finished share of long work. With any, this process draws no bar."""
+
 
 @contextlib.contextmanager
 def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
@@ -26,12 +29,16 @@ def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
             nonlocal done, next_line, show
             done += amount
             elapsed = time.monotonic() - began
-            if elapsed >= next_line:
+            if elapsed >= next_line and done < 0.995 * total:
                 next_line = elapsed + _LINE_EVERY
                 log.info(
                     "%s: %.0f%% after %.0f s", title, 100 * done / (total or 1), elapsed, extra={"bar": True}
                 )
-            if show is None and elapsed >= QUIET_SECONDS and sys.stderr.isatty():
+            if elapsed < QUIET_SECONDS:
+                return
+            for listener in listeners:
+                listener(title, done / (total or 1))
+            if show is None and not listeners and sys.stderr.isatty():
                 show = stack.enter_context(_bar(title, total))
             if show is not None:
                 show(done)

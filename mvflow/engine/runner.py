@@ -3,7 +3,11 @@
 import contextlib
 import functools
 import itertools
+import logging
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -11,11 +15,15 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from mvflow.engine.checkpoints import Checkpoints
+from mvflow.engine.cluster import ClusterError
 from mvflow.engine.progress import progress
 from mvflow.errors import MvflowError
+from mvflow.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client
+
+log = logging.getLogger("mvflow")
 
 Arrays = dict[str, np.ndarray]
 
@@ -57,6 +65,8 @@ class Runner:
                 else:
                     advance(task.seconds)
                     yield i, saved
+            if 0 < len(left) < len(tasks):
+                log.info("%s: resuming after %d of %d tasks", title, len(tasks) - len(left), len(tasks))
             client = self.connect(sum(tasks[i].seconds for i in left)) if left else None
             results = (
                 ((i, _perform(tasks[i])) for i in left)
@@ -77,41 +87,76 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+class _OneBlasThread:
+    """Dask supplies the parallelism, and sums then round alike everywhere.
+
+    The limit is for the whole process, so it stays until the last of a worker's threads has left.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.Lock(), 0, contextlib.ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(_thread_pools().limit(limits=1))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+_one_blas_thread = _OneBlasThread()
+
+
 def _perform(task: Callable[[], Arrays]) -> Arrays:
-    """One BLAS thread: Dask supplies the parallelism, and sums then round alike everywhere."""
-    with _thread_pools().limit(limits=1):
+    with _one_blas_thread:
         return task()
 
 
 def _spread(
     client: "Client", tasks: Sequence[Task], left: list[int], title: str
 ) -> Iterator[tuple[int, Arrays]]:
+    """Longest first, a few tasks in hand for each worker, sent and fetched in batches."""
     from distributed import KilledWorker, as_completed
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
 
     waiting = iter(sorted(left, key=lambda i: -tasks[i].seconds))
     running: dict[Any, int] = {}
     finished = as_completed(loop=client.loop)
-    window = 64
+    window, counted = 0, -np.inf
     try:
-        for turn in itertools.count():
-            if turn % 16 == 0:  # a few tasks in hand for each worker, however many have joined
-                window = max(64, 4 * sum(client.nthreads().values()))
-            for i in itertools.islice(waiting, max(0, window - len(running))):
-                future = client.submit(_perform, _Opaque(tasks[i].portable()), pure=False)
-                running[future] = i
-                finished.add(future)
+        while True:
+            if time.monotonic() > counted + 1:
+                window, counted = max(64, 4 * sum(client.nthreads().values())), time.monotonic()
+            if len(running) <= window * 3 // 4 and (
+                batch := list(itertools.islice(waiting, window - len(running)))
+            ):
+                futures = client.map(_perform, [_Opaque(tasks[i].portable()) for i in batch], pure=False)
+                running.update(zip(futures, batch, strict=True))
+                finished.update(futures)
             if not running:
                 return
-            future = next(finished)
-            result = future.result()
-            yield running.pop(future), result
+            futures = finished.next_batch()
+            for future, result in zip(futures, client.gather(futures), strict=True):
+                yield running.pop(future), result
     except KilledWorker as error:
         raise MvflowError(
             f"{title}: workers died repeatedly on one task, most often for lack of memory. "
             "Lower `memory_mb`, or give the workers more."
         ) from error
+    except Exception as error:
+        if client.status == "running" and not isinstance(
+            error, CancelledError | CommClosedError | ClosedClientError
+        ):
+            raise
+        raise ClusterError(f"{title}: the Dask scheduler was lost. Check that it is running.") from error
     finally:
-        if running:
+        if running and client.status == "running":
             with contextlib.suppress(Exception):
                 client.cancel(list(running))
 
@@ -120,7 +165,11 @@ class _Opaque:
     """Dask takes dataclass arguments apart in search of futures; this hides a task from that."""
 
     def __init__(self, task: Callable[[], Arrays]) -> None:
-        self.task = task
+        self.task, self.version = task, __version__
 
     def __call__(self) -> Arrays:
+        if self.version != __version__:
+            raise ClusterError(
+                f"a worker has mvflow {__version__}, not {self.version}. Start all from one environment."
+            )
         return self.task()

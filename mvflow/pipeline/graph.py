@@ -1,6 +1,6 @@
 """The workflow's jobs, derived from the configuration and the state of its files. Imports nothing heavy.
 
-A job's declared output is a small receipt, named by a digest of all that its work depends on. The stores
+A job's declared output is a small receipt that holds a digest of all that its work depends on. The stores
 themselves are not declared, because Snakemake would wipe them before a rerun that might then fail. A store
 records its own key, so a job that runs again skips whatever is still current.
 """
@@ -18,6 +18,7 @@ from mvflow.data.fingerprint import file_fingerprint, fingerprint, in_place, inp
 from mvflow.data.manifest import stored_attrs
 from mvflow.errors import MvflowError
 from mvflow.pipeline.layout import Layout
+from mvflow.pipeline.receipts import read_receipt
 from mvflow.version import __version__
 
 _FEW = 4
@@ -37,9 +38,11 @@ class Item:
     """None for a dataset that is read in place."""
 
     def current(self) -> bool:
+        """Results are small, so their checksums are verified. A dataset's are verified as it is read."""
         if self.store is None:
             return True
-        return (stored_attrs(self.store) or {}).get("key" if self.name else "fingerprint") == self.key
+        attrs = stored_attrs(self.store, verify=bool(self.name)) or {}
+        return attrs.get("key" if self.name else "fingerprint") == self.key
 
 
 @dataclass(frozen=True)
@@ -54,21 +57,31 @@ class Job:
     def id(self) -> str:
         return f"{self.rule}/{self.name}"
 
+    @property
+    def title(self) -> str:
+        if self.rule == "report":
+            return "summary and report"
+        first, more = self.items[0], len(self.items) - 1
+        datasets = first.dataset + f" and {more} more" * bool(more)
+        return {"ingest": f"read {datasets}", "study": f"study {first.name}"}.get(
+            self.rule, f"{first.name} on {datasets}"
+        )
+
 
 class Graph:
     def __init__(self, config: Config) -> None:
         self.config, self.layout = config, Layout(Path(config.results))
         used = {dataset for name in config.analyses for dataset in config.datasets_of(name)}
         used |= {study.dataset for study in config.studies.values() if study.dataset}
-        self.fingerprints, self._bytes = {}, {}
+        self.fingerprints, self.bytes = {}, {}
         for name in filter(used.__contains__, config.datasets):
             with placed(f"datasets.{name}"):
                 self.fingerprints[name] = fingerprint(config.datasets[name])
-                self._bytes[name] = input_bytes(config.datasets[name])
+                self.bytes[name] = input_bytes(config.datasets[name])
 
         ingests = [
             _job("ingest", label, map(self._ingested, batch))
-            for label, batch in self._batches(list(self._bytes))
+            for label, batch in self._batches(list(self.bytes))
         ]
         ingest_of = {item.dataset: job for job in ingests for item in job.items}
         work = []
@@ -86,46 +99,49 @@ class Graph:
             )
         self.report = Job("report", "all", [], work, digest([job.key for job in work]))
         self.jobs = {job.id: job for job in [*ingests, *work, self.report]}
+        self._given = config.given()
 
-    def receipt(self, job: Job) -> Path:
-        return self.layout.receipt(job.rule, job.name, job.key)
-
-    def pending(self) -> list[Job]:
-        """Jobs without a true receipt: one that reports no failure and whose stores are still as it left them."""
-        return [job for job in self.jobs.values() if not self._settled(job)]
+    def pending(self) -> set[str]:
+        """The jobs without a true receipt, and those that need them."""
+        found: set[str] = set()
+        for job in self.jobs.values():
+            if any(other.id in found for other in job.needs) or not self._settled(job):
+                found.add(job.id)
+        return found
 
     def _settled(self, job: Job) -> bool:
-        try:
-            receipt = json.loads(self.receipt(job).read_text("utf-8"))
-        except (OSError, ValueError):
-            return False
-        return not receipt["failures"] and all(item.current() for item in job.items)
+        """Whether the job did this very work without a failure, and what it wrote is as it left it."""
+        layout = self.layout
+        files = [layout.summary, layout.report, layout.failures] if job is self.report else []
+        return (
+            read_receipt(layout, job.id, job.key) == []
+            and all(item.current() for item in job.items)
+            and all(path.is_file() for path in files)
+        )
 
     def order(self, job: Job) -> dict[str, Any]:
         """All that a job is told: its own part of the configuration, and its items."""
-        given = self.config.given()
+        given = dict(self._given)
         items = job.items or [item for other in job.needs for item in other.items]
         if job.rule != "report":
             datasets = [item.dataset for item in items if item.dataset]
             given["datasets"] = {name: given["datasets"][name] for name in datasets}
             for section, rule in (("analyses", "analyse"), ("studies", "study")):
                 given[section] = {items[0].name: given[section][items[0].name]} if job.rule == rule else {}
-            for analysis in given["analyses"].values():
-                analysis.pop("datasets", None)
+            for name, analysis in given["analyses"].items():
+                given["analyses"][name] = {key: analysis[key] for key in analysis if key != "datasets"}
         return {
             "rule": job.rule,
-            "receipt": str(self.receipt(job)),
             "config": given,
             "items": [vars(item) for item in items],
             "fingerprints": {item.dataset: self.fingerprints[item.dataset] for item in items if item.dataset},
-            "needs": [str(self.receipt(other)) for other in job.needs],
         }
 
     def _batches(self, datasets: list[str]) -> Iterator[tuple[str, list[str]]]:
         batches: list[list[str]] = []
         size = 0
         for name in datasets:
-            size += self._bytes[name]
+            size += self.bytes[name]
             if (
                 not batches
                 or len(datasets) <= _FEW
@@ -133,7 +149,7 @@ class Graph:
                 or len(batches[-1]) == _BATCH_DATASETS
             ):
                 batches.append([])
-                size = self._bytes[name]
+                size = self.bytes[name]
             batches[-1].append(name)
         for batch in batches:
             yield batch[0] + f"+{len(batch) - 1}" * (len(batch) > 1), batch
@@ -150,7 +166,7 @@ class Graph:
                 settings["sets"] = file_fingerprint(analysis.sets)
         for dataset in datasets:
             missing = analysis.missing or self.config.datasets[dataset].missing
-            key = digest([settings, missing, self.config.seed, self.fingerprints[dataset]])
+            key = digest([name, dataset, settings, missing, self.config.seed, self.fingerprints[dataset]])
             yield Item(name, dataset, key, str(self.layout.result(name, dataset)))
 
     def _studied(self, name: str) -> Item:
@@ -162,7 +178,8 @@ class Graph:
             if study.dataset
             else []
         )
-        key = digest([study.model_dump(mode="json", exclude_defaults=True), files, self.config.seed, data])
+        settings = study.model_dump(mode="json", exclude_defaults=True)
+        key = digest([name, settings, files, self.config.seed, data])
         return Item(name, study.dataset or "", key, str(self.layout.study(name)))
 
 

@@ -35,6 +35,31 @@ class Layout:
         """One line for each failure of the last run."""
         return self.private / "failures.txt"
 
+    @property
+    def incomplete(self) -> Path:
+        """Exists while the summary and the report are those of a run with failures."""
+        return self.private / "incomplete"
+
+    @property
+    def agenda(self) -> Path:
+        return self.private / "agenda.json"
+
+    @property
+    def receipts(self) -> Path:
+        return self.private / "receipts"
+
+    @property
+    def events(self) -> Path:
+        return self.private / "events"
+
+    @property
+    def logs(self) -> Path:
+        return self.root / "logs"
+
+    @property
+    def snakemake_log(self) -> Path:
+        return self.logs / "snakemake.log"
+
     def dataset(self, name: str) -> Path:
         return self.root / "datasets" / f"{name}.zarr"
 
@@ -44,11 +69,11 @@ class Layout:
     def study(self, name: str) -> Path:
         return self.root / "studies" / name / "results.zarr"
 
-    def receipt(self, rule: str, job: str, key: str) -> Path:
-        return self.private / "receipts" / rule / job / f"{key}.json"
+    def receipt(self, job: str) -> Path:
+        return self.receipts / f"{job}.json"
 
-    def log(self, rule: str, job: str, key: str) -> Path:
-        return self.root / "logs" / rule / job / f"{key}.log"
+    def log(self, job: str) -> Path:
+        return self.logs / f"{job}.log"
 
     def checkpoints(self, key: str) -> Path:
         return self.private / "checkpoints" / key

@@ -1,81 +1,88 @@
-"""Checking a configuration against the labels of its data before any work starts, and sizing its jobs."""
+"""Deciding whether pending work may start, and sizing its jobs. With none, nothing heavy is imported."""
 
-from collections import defaultdict
+import contextlib
+import json
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Generator
+from dataclasses import dataclass
 
-import xarray as xr
-
-from mvflow.data.ingest import peek
-from mvflow.data.select import Selection
-from mvflow.engine.plan import make_plan, procedures_of
-from mvflow.engine.tiling import estimate
+from mvflow.data.fingerprint import data_files
+from mvflow.data.manifest import StoreFiles
+from mvflow.engine.cluster import check_cluster
 from mvflow.errors import MvflowError
-from mvflow.pipeline.graph import Graph, Item, Job, placed
-from mvflow.pipeline.resources import Size
+from mvflow.pipeline.graph import Graph, Item
+from mvflow.pipeline.isolation import Crash, isolated
+from mvflow.pipeline.resources import Size, ingest_size, one_after_another, report_size
 
 
-def preflight(graph: Graph, jobs: list[Job]) -> dict[str, Size]:
-    """Raise one error for all mistakes in the settings of these jobs; otherwise return the jobs' sizes.
+@dataclass(frozen=True)
+class Fault:
+    message: str
+    unreadable: bool = False
+    """The data are at fault, whatever the settings."""
+    misspelt: bool = False
+    """The dataset's own settings name something that its file nearly has."""
 
-    A fault in only some of an analysis's datasets is not a mistake in its settings: those fail in the run,
-    and the others go on.
-    """
-    checker = _Checker(graph)
-    faults: dict[str, list[str]] = defaultdict(list)
+
+def preflight(graph: Graph, pending: Collection[str], reach_cluster: bool) -> dict[str, Size]:
+    """Raise one error for all mistakes in the settings of pending jobs; otherwise return every job's size."""
+    work = graph.report.needs
+    due = [(job.rule, item) for job in work if job.id in pending for item in job.items if not item.current()]
+    due.sort(key=lambda each: each[1].dataset)
+
+    def check(start: int) -> Generator[Size | Fault, None, None]:
+        from mvflow.pipeline.rehearsal import rehearse
+
+        yield from rehearse(graph, due[start:])
+
+    sized: dict[Item, Size] = {}
+    faults: dict[tuple[str, str], list[Fault]] = defaultdict(list)
+    for result, (rule, item) in zip(isolated(check, len(due)), due, strict=True):
+        if isinstance(result, Crash):
+            result = Fault(f"{item.dataset or item.name}: {result}", unreadable=True)
+        if isinstance(result, Fault):
+            faults[rule, item.name].append(result)
+        else:
+            sized[item] = result
+    _refuse_mistakes(faults, Counter((job.rule, item.name) for job in work for item in job.items))
+    if due and reach_cluster:
+        check_cluster(graph.config.cluster)
+
     sizes = {}
-    for job in jobs:
-        found = []
-        for item in job.items:
-            if job.rule == "ingest" or item.current():
-                continue
-            try:
-                found.append(checker.size(job.rule, item))
-            except MvflowError as error:
-                faults[f"{job.rule}/{item.name}"].append(str(error))
-        sizes[job.id] = Size(
-            sum(size.seconds for size in found), max((size.megabytes for size in found), default=0)
-        )
-    items: dict[str, int] = defaultdict(int)
     for job in graph.jobs.values():
-        items[f"{job.rule}/{job.items[0].name if job.items else ''}"] += len(job.items)
-    everywhere = [found for name, found in faults.items() if len(found) == items[name]]
-    mistakes = [found[0] for found in everywhere if not all(fault in checker.unreadable for fault in found)]
-    if len(everywhere) == sum(map(len, (graph.config.analyses, graph.config.studies))):
-        mistakes = [found[0] for found in everywhere]
-    if mistakes:
-        raise MvflowError("\n".join(dict.fromkeys(mistakes)))
+        if job.rule == "ingest":
+            sizes[job.id] = one_after_another([_ingest_size(graph, item) for item in job.items])
+        else:
+            sizes[job.id] = one_after_another([sized.get(item, Size()) for item in job.items])
+    if pending:
+        rows = [sized[i].rows if i in sized else _stored_rows(i) for job in work for i in job.items]
+        sizes[graph.report.id] = report_size(len(rows), sum(rows))
     return sizes
 
 
-class _Checker:
-    def __init__(self, graph: Graph) -> None:
-        self.config, self.layout = graph.config, graph.layout
-        self.labels: dict[str, xr.Dataset | str] = {}
-        self.unreadable: set[str] = set()
+def _refuse_mistakes(faults: dict[tuple[str, str], list[Fault]], datasets: Counter[tuple[str, str]]) -> None:
+    """A fault in only some of an analysis's datasets, or in a file's contents, is no mistake in the settings:
+    those fail in the run and the others go on, unless there are no others.
+    """
+    everywhere = [found for name, found in faults.items() if len(found) == datasets[name]]
+    mistakes = [fault for found in faults.values() for fault in found if fault.misspelt]
+    for found in everywhere:
+        mistakes += [fault for fault in found if not fault.unreadable][:1]
+    if len(everywhere) == len(datasets):
+        mistakes += [found[0] for found in everywhere]
+    if mistakes:
+        raise MvflowError("\n".join(dict.fromkeys(fault.message for fault in mistakes)))
 
-    def selection(self, dataset: str) -> Selection:
-        if dataset not in self.labels:
-            try:
-                self.labels[dataset] = peek(self.config.datasets[dataset], self.layout.dataset(dataset))
-            except MvflowError as error:
-                self.labels[dataset] = f"datasets.{dataset}: {error}"
-        labels = self.labels[dataset]
-        if isinstance(labels, str):
-            if "Did you mean" not in labels:
-                self.unreadable.add(labels)
-            raise MvflowError(labels)
-        return Selection.of(labels)
 
-    def size(self, rule: str, item: Item) -> Size:
-        config = self.config
-        if rule == "study":
-            from mvflow.studies.run import check_study
+def _ingest_size(graph: Graph, item: Item) -> Size:
+    if item.store is None:
+        return Size()
+    files = data_files(graph.config.datasets[item.dataset])
+    return ingest_size(files[0], graph.bytes[item.dataset], len(files))
 
-            selection = self.selection(item.dataset) if item.dataset else None
-            with placed(f"studies.{item.name}"):
-                return Size(check_study(config.studies[item.name], selection, config.seed), 0)
-        analysis = config.analysis_for(item.name, item.dataset)
-        with placed(f"analyses.{item.name}.methods"):
-            procedures_of(analysis, config.seed)
-        selection = self.selection(item.dataset)
-        with placed(f"analyses.{item.name}, on dataset {item.dataset}"):
-            return Size(*estimate(make_plan(selection, analysis, config.seed)))
+
+def _stored_rows(item: Item) -> int:
+    with contextlib.suppress(MvflowError):
+        return math.prod(json.loads(StoreFiles(str(item.store)).read("pvalue/zarr.json"))["shape"])
+    return 0

@@ -6,12 +6,11 @@ from snakemake.settings.types import DeploymentMethod
 
 from mvflow.pipeline.wiring import Wiring
 
-wiring = Wiring(config, workflow.configfiles, workflow.is_main_process)
+wiring = Wiring(config, workflow)
 
 PYTHON = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
 
-# printf is built into the shell, so an order may be longer than a command line.
-JOB = "printf %s {params.order:q} | " + PYTHON + " -m mvflow.pipeline.job {threads} {log:q}"
+JOB = "exec " + PYTHON + " -P -m mvflow.pipeline.job {threads} {params.job:q}"
 
 
 def own_environment(wildcards):
@@ -20,5 +19,11 @@ def own_environment(wildcards):
     return sys.prefix if deployed and Path(sys.prefix, "conda-meta").is_dir() else None
 
 
-wildcard_constraints:
-    key="[0-9a-f]+",
+def published():
+    """The summary and the report, for other rules and for `snakemake --report`.
+
+    `update` keeps Snakemake from deleting the earlier files, but has it copy them aside and back.
+    `mvflow run` needs neither, and leaves them undeclared.
+    """
+    files = {} if wiring.launched else {"report": wiring.report, "summary": wiring.summary}
+    return [report(update(path), f"../report/{name}.rst", "Results") for name, path in files.items()]

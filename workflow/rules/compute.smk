@@ -11,7 +11,7 @@ rule ingest:
         mem_mb=wiring.mem_mb("ingest"),
         runtime=wiring.runtime("ingest"),
     params:
-        order=wiring.order("ingest"),
+        job=wiring.arguments("ingest"),
     shell:
         JOB
 
@@ -26,12 +26,13 @@ rule analyse:
         wiring.log("analyse"),
     conda:
         own_environment
+    localrule: wiring.submits
     threads: wiring.threads("analyse")
     resources:
         mem_mb=wiring.mem_mb("analyse"),
         runtime=wiring.runtime("analyse"),
     params:
-        order=wiring.order("analyse"),
+        job=wiring.arguments("analyse"),
     shell:
         JOB
 
@@ -46,11 +47,12 @@ rule study:
         wiring.log("study"),
     conda:
         own_environment
+    localrule: wiring.submits
     threads: wiring.threads("study")
     resources:
         mem_mb=wiring.mem_mb("study"),
         runtime=wiring.runtime("study"),
     params:
-        order=wiring.order("study"),
+        job=wiring.arguments("study"),
     shell:
         JOB

@@ -1,10 +1,9 @@
 rule report:
-    """Gather all results. `update` keeps the earlier files if this job fails."""
+    """Gather all results into the summary and the report."""
     input:
         wiring.needs("report"),
     output:
-        report(update(wiring.report), caption="../report/report.rst", category="Results"),
-        report(update(wiring.summary), caption="../report/summary.rst", category="Results"),
+        published(),
         wiring.failures,
         wiring.report_receipt,
     log:
@@ -15,7 +14,7 @@ rule report:
         mem_mb=wiring.mem_mb("report"),
         runtime=wiring.runtime("report"),
     params:
-        order=wiring.order("report"),
+        job=wiring.arguments("report"),
     shell:
         JOB
 
@@ -24,7 +23,7 @@ rule verdict:
     """Fail the workflow, after all else is done, if any dataset failed."""
     input:
         failures=wiring.failures,
-        others=[wiring.report, wiring.summary, wiring.report_receipt],
+        receipt=wiring.report_receipt,
     output:
         touch(wiring.complete),
     log:

@@ -129,7 +129,7 @@ class Summary:
     def _strongest(self) -> str:
         rows = [
             (
-                shortened(f"{row.title} {row.subtitle}", 44),
+                shortened(f"{row.name} {row.subtitle}", 44),
                 p_text(row.pvalue_fdr),
                 effect_text(row.effect_size),
                 shortened(row.drivers, 30),

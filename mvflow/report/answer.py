@@ -46,6 +46,7 @@ def answer(digest: Digest) -> Answer:
 
 def _how_many(digest: Digest) -> str:
     tested = counted(int(digest.tested[:, digest.main].sum()), *hypothesis_nouns(digest))
+    tested += " tested" * (not digest.tested[:, digest.main].all())
     word = "at" if digest.settings["over"] == "time_of_day" and not digest.sets else "in"
     return f"{word} {f'{digest.n_findings:,}' if digest.n_findings else 'any'} of {tested}"
 
@@ -55,7 +56,7 @@ def _p_by(row: Row) -> str:
 
 
 def _of_one(digest: Digest) -> Iterator[Line]:
-    rows = [digest.row((0, digest.main, m)) for m in np.flatnonzero(digest.usable[0, digest.main])]
+    rows = [digest.row((0, digest.main, m)) for m in np.flatnonzero(digest.usable[0, digest.main]).tolist()]
     evidence = "; ".join(map(_p_by, rows)) + "."
     if len({row.pvalue_fdr <= digest.alpha for row in rows}) > 1:
         evidence += (
@@ -93,10 +94,8 @@ def _of_many(digest: Digest) -> Iterator[Line]:
         )
         return
     strict = int((digest["pvalue_fwer"][place][found] <= digest.alpha).sum())
-    yield (
-        "Evidence",
-        f"{rule} The stricter family-wise correction keeps {f'{strict:,}' if strict else 'none'} of them.",
-    )
+    kept = {0: "none", digest.n_findings: "all"}.get(strict, f"{strict:,}")
+    yield "Evidence", f"{rule} The stricter family-wise correction keeps {kept} of the findings."
     yield from _where(digest, found)
     yield "Size", _sizes_and_kinds(digest["effect_size"][place][found], digest["difference"][place][found])
     if common := [f"{name} ({n:,})" for name, n in digest.drivers.most_common(LISTED) if n > 1]:
@@ -208,13 +207,14 @@ def answer_across(digests: Sequence[Digest]) -> Answer:
         what = "There are differences" if positive else "No evidence of a difference"
         rule = (
             f"By {first.methods[first.lead]}, at a false discovery rate of {percent(first.alpha)} within each dataset. "
-            f"Nothing is corrected across datasets, so chance alone gives findings in up to {percent(first.alpha)}."
+            f"There is no correction across datasets: chance alone gives findings in up to {percent(first.alpha)} "
+            "of them."
         )
     lines = [("Compared", question(first, sizes=False)), ("Evidence", rule)]
     recurring = Counter(d.hypotheses[h] for d in positive for h in np.flatnonzero(d.findings[:, d.main]))
     common = [f"{name} ({n:,})" for name, n in recurring.most_common(LISTED) if n > 1]
     if common and len(first.hypotheses) > 1:
-        lines.append(("In most datasets", f"{joined(common)}."))
+        lines.append(("Most often", f"{joined(common)}."))
     headline = f"{what} in {f'{len(positive):,}' if positive else 'any'} of {counted(tested, 'dataset')}."
     return Answer(
         headline, bool(positive), lines, [(d.dataset, d.strongest(1)[0]) for d in positive[:LISTED]]

@@ -14,6 +14,8 @@ from mvflow.report.words import counted, joined, p_text
 
 LEVELS = ("failed", "warning", "note")
 _NUMBERS = re.compile(r"[0-9][0-9,.e-]*")
+_AFTER_A_NAME = re.compile(r"( \(.*\))?( and [0-9,]+ more)?\.?$")
+_TIME = re.compile(r" [0-9]{2}:[0-9:]+$")
 _RANDOM = ("permutation", "sign_flip", "bootstrap")
 
 
@@ -26,21 +28,24 @@ class Caution:
 
     @property
     def where(self) -> str:
+        if not self.places:
+            return ""
         analyses, datasets = (dict.fromkeys(filter(None, names)) for names in zip(*self.places, strict=True))
-        if len(self.places) == len(analyses) * max(len(datasets), 1) or len(self.places) > 4:
+        if len(self.places) == len(analyses) * max(len(datasets), 1):
             return " on ".join(filter(None, [joined(analyses, 3), joined(datasets, 3)]))
-        return joined(" on ".join(filter(None, place)) for place in self.places)
+        return joined((" on ".join(filter(None, place)) for place in self.places), 3)
 
 
 def cautions(digests: Sequence[Digest], failures: Iterable[Failure] = ()) -> list[Caution]:
     """The gravest first. Each is said once, with all the places where it applies."""
     raised = [("failed", failure.reason, (failure.name, failure.dataset)) for failure in failures]
     raised += [(level, text, (d.analysis, d.dataset)) for d in digests for level, text in _cautions(d)]
-    raised += [("note", text, ("", "")) for text in _floors(digests)]
+    raised += _data_notes(digests)
     merged: dict[tuple[str, str], Caution] = {}
     for level, text, place in raised:
         merged.setdefault((level, text), Caution(level, text)).places.append(place)
-    return sorted(_thinned(merged.values()), key=lambda caution: LEVELS.index(caution.level))
+    floors = [Caution("note", text) for text in _floors(digests)]
+    return sorted([*_thinned(merged.values()), *floors], key=lambda caution: LEVELS.index(caution.level))
 
 
 def _thinned(all_cautions: Iterable[Caution]) -> Iterator[Caution]:
@@ -52,9 +57,9 @@ def _thinned(all_cautions: Iterable[Caution]) -> Iterator[Caution]:
         if len(rest) < 4 or level == "failed":
             yield from (first, *rest)
         else:
-            others = Caution(level, "", [place for caution in rest for place in caution.places])
+            places = [place for caution in (first, *rest) for place in caution.places]
             yield Caution(
-                level, f"{first.text} Likewise, with other numbers, for {others.where}.", first.places
+                level, f"{first.text} These numbers are for {first.where}; the others have their own.", places
             )
 
 
@@ -62,30 +67,39 @@ def _cautions(digest: Digest) -> Iterator[tuple[str, str]]:
     yield from (("warning", text) for text in digest.attrs["warnings"])
     yield from (("warning", text) for text in _untested(digest))
     yield from (("warning", text) for text in _approximate(digest))
-    for text in digest.attrs["notes"]:
-        doubt = _doubtful_drivers(digest, text)
-        yield ("warning" if doubt else "note"), text + doubt
     yield from (("note", text) for text in _row_notes(digest))
 
 
-def _doubtful_drivers(digest: Digest, note: str) -> str:
-    """Says so if a note about the data lists a feature that drives the strongest findings."""
-    listed = {
-        re.sub(r"( \(.*\))?( and [0-9,]+ more)?\.?$", "", item)
-        for item in note.partition(": ")[2].split(", ")
-    }
-    rows = digest.strongest(LISTED) if digest.n_findings and listed & digest.drivers.keys() else []
-    names = dict.fromkeys(name for row in rows for name in row.drivers.split(", ") if name in listed)
-    if not names:
-        return ""
-    return f" The strongest findings are driven in part by {joined(names)}: check that they hold without."
+def _data_notes(digests: Sequence[Digest]) -> Iterator[tuple[str, str, tuple[str, str]]]:
+    """A note about the data becomes a warning where it lists features that drive the strongest findings."""
+    notes = [
+        (digest, note, _drivers_listed(digest, note)) for digest in digests for note in digest.attrs["notes"]
+    ]
+    suspects: dict[str, dict[str, None]] = {}
+    for _, note, names in notes:
+        suspects.setdefault(note, {}).update(dict.fromkeys(names))
+    for digest, note, names in notes:
+        doubt = (
+            f" The strongest findings are driven in part by {joined(suspects[note])}, and may be artefacts."
+        )
+        yield ("warning" if names else "note"), note + doubt * bool(names), (digest.analysis, digest.dataset)
+
+
+def _drivers_listed(digest: Digest, note: str) -> list[str]:
+    if not digest.n_findings or ": " not in note:
+        return []
+    listed = {_AFTER_A_NAME.sub("", item) for item in note.partition(": ")[2].split(", ")}
+    drivers = [
+        _TIME.sub("", name) for row in digest.strongest(LISTED) for name in row.drivers.split(", ") if name
+    ]
+    return [name for name in drivers if name in listed]
 
 
 def _untested(digest: Digest) -> Iterator[str]:
-    if not digest.usable.any() and digest.attrs["warnings"]:
-        return  # the answer gives the reason, and so does the warning
     for status, number in Counter(digest["status"][~digest.usable].tolist()).items():
         h, c, m = np.argwhere(digest["status"] == status)[0].tolist()
+        if any(text.endswith(digest["note"][h, c, m]) for text in digest.attrs["warnings"]):
+            continue
         example = f"{digest.row((h, c, m)).title}: {digest['note'][h, c, m].rstrip('.')}"
         yield (
             f"{number:,} of {counted(digest.usable.size, 'test')} gave no p-value (status {status}). "

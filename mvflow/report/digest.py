@@ -33,9 +33,14 @@ class Row:
     detail: str
 
     @property
+    def name(self) -> str:
+        return "All features" if self.hypothesis == OVERALL else self.hypothesis
+
+    @property
     def title(self) -> str:
+        """The name with the comparison."""
         parts = [part for part in (self.hypothesis, self.comparison) if part != OVERALL]
-        return ", ".join(parts).removesuffix(" vs baseline") or "All features"
+        return ", ".join(parts).removesuffix(" vs baseline") or self.name
 
     @property
     def subtitle(self) -> str:
@@ -56,14 +61,14 @@ class Digest:
         self.hypotheses: list[str] = self["hypothesis"][:, 0, 0].tolist()
         self.comparisons: list[str] = self["comparison"][0, :, 0].tolist()
         self.methods: list[str] = self["method"][0, 0].tolist()
-        self.usable = self["status"] == "ok"
-        self.found = self["pvalue_fdr"] <= self.alpha
+        self.usable: np.ndarray = self["status"] == "ok"
+        self.found: np.ndarray = self["pvalue_fdr"] <= self.alpha
         self.lead = int(self.usable.any(axis=(0, 1)).argmax())
         """The method that speaks for the analysis: the first that gave a result, not the most successful."""
         # Alarms are corrected for the number of methods, so there any method counts.
         speaking = slice(None) if self.is_monitoring else slice(self.lead, self.lead + 1)
-        self.tested = self.usable[:, :, speaking].any(axis=2)
-        self.findings = self.found[:, :, speaking].any(axis=2)
+        self.tested = np.asarray(self.usable[:, :, speaking].any(axis=2))
+        self.findings = np.asarray(self.found[:, :, speaking].any(axis=2))
         """By hypothesis and comparison, as is `tested`."""
         self._speaking = speaking
 
@@ -154,5 +159,5 @@ class Digest:
         """Sorts the datasets of one analysis, strongest first."""
         rows = self.strongest(1)
         if not rows:
-            return (1.0,)
-        return -self.n_findings, rows[0].pvalue, -float(np.nan_to_num(rows[0].effect_size))
+            return (np.inf,)
+        return rows[0].pvalue_fdr, -self.n_findings, -float(np.nan_to_num(rows[0].effect_size))

@@ -17,6 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from PIL import Image
 
 from mvflow.report.words import shortened as shortened
@@ -41,7 +42,7 @@ _STYLE: dict[Any, Any] = {
     "axes.edgecolor": FAINT,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "xtick.color": FAINT,
     "ytick.color": FAINT,
     "xtick.labelcolor": MUTED,
@@ -101,7 +102,7 @@ def name_axes(ax: Axes, title: str, x: str = "", y: str = "") -> None:
     """For a figure of one panel. The labels go to its edges, which saves measuring every tick."""
     ax.set(title=title, xlabel=x, ylabel=y)
     box = ax.get_position()
-    width, height = ax.bbox.size / box.size / DPI
+    width, height = ax.bbox.width / box.width / DPI, ax.bbox.height / box.height / DPI
     ax.xaxis.set_label_coords(0.5, (0.22 / height - box.y0) / box.height)
     ax.yaxis.set_label_coords((0.18 / width - box.x0) / box.width, 0.5)
 

@@ -16,6 +16,9 @@ _SIZE = (3.7, 2.7)
 def ordination(row: Row) -> Figure:
     detail = json.loads(row.detail)
     (x, y), labels, groups = np.array(detail["axes"]), np.array(detail["labels"]), detail["groups"]
+    first, second = detail["explained"]
+    if not second:  # one dimension: give each group a line of its own
+        y = -labels
     keyed = 1 < len(groups) <= len(COLOURS)
     names = [shortened(group, 14) for group in groups]
     right = text_width(names) + 0.36 if keyed else 0.18
@@ -37,8 +40,11 @@ def ordination(row: Row) -> Figure:
         )
     if len(groups) == 1:
         ax.plot(0, 0, "+", color=ALERT, ms=13, mew=2)
-    first, second = detail["explained"]
-    name_axes(ax, "The observations", f"Component 1 ({first:.0%})", f"Component 2 ({second:.0%})")
+    if not second:
+        ax.set(yticks=[], ylim=(-len(groups), 1))
+    name_axes(
+        ax, "The observations", f"Component 1 ({first:.0%})", f"Component 2 ({second:.0%})" * bool(second)
+    )
     return figure
 
 
@@ -54,7 +60,7 @@ def null_distribution(row: Row) -> Figure:
     ax.axvline(observed, color=ALERT, lw=1.6)
     side = -1 if observed > np.mean(ax.get_xlim()) else 1
     ax.annotate(
-        f"observed: {row.statistic:.3g}",
+        "observed: " + format(row.statistic, ",.0f" if 100 <= abs(row.statistic) < 1e6 else ".3g"),
         (observed, 0.97),
         xycoords=("data", "axes fraction"),
         xytext=(5 * side, 0),

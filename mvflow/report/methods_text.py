@@ -27,7 +27,7 @@ def methods_paragraph(digests: Sequence[Digest]) -> str:
     sentences = [
         f"{opening} compared {contrast(first, alone)}{restriction(first)}, {scope(first, alone)}, with mvflow "
         f"{version} (seed {first.attrs['seed']}).",
-        _tests(first),
+        *_tests(digests),
         *["Every pair of groups was also tested, on its own observations."] * first.has_pairs,
         *_missing(digests),
         *_nulls(digests),
@@ -45,10 +45,11 @@ def _values(digests: Sequence[Digest], column: str) -> set[str]:
     return {value for digest in digests for value in digest[column][digest.usable].tolist()}
 
 
-def _tests(digest: Digest) -> str:
+def _tests(digests: Sequence[Digest]) -> list[str]:
+    digest, used = digests[0], _values(digests, "method")
     citations = dict(zip(digest.settings["methods"], digest.attrs["citations"], strict=True))
     by_source: dict[str, list[str]] = {}
-    for method in digest.methods:
+    for method in filter(used.__contains__, digest.methods):
         given = ", ".join(
             f"{key} = {value}" for key, value in digest.settings["options"].get(method, {}).items()
         )
@@ -57,7 +58,7 @@ def _tests(digest: Digest) -> str:
     for source, names in by_source.items():
         credit = source if source.startswith("after ") else f"of {source}"
         named.append(f"the {joined(names, len(names))} test{'s' * (len(names) > 1)} {credit}")
-    return f"We used {joined(named, len(named))}."
+    return [f"We used {joined(named, len(named))}."] if named else []
 
 
 def _missing(digests: Sequence[Digest]) -> list[str]:

@@ -18,11 +18,13 @@ MOST_GROUPS = 30
 
 def pvalue_histogram(digest: Digest) -> Figure:
     place = np.s_[:, digest.main, digest.lead]
-    pvalues, edges = digest["pvalue"][place], np.linspace(0, 1, 21)
+    pvalues, tested = digest["pvalue"][place], digest.usable[place].sum()
+    bins = 20 if tested >= 100 else 10
+    edges = np.linspace(0, 1, bins + 1)
     figure, (ax,) = panels()
     for among, colour in ((digest.usable[place], FAINT), (digest.found[place], ACCENT)):
         ax.stairs(np.histogram(pvalues[among], edges)[0], edges, fill=True, color=colour)
-    ax.axhline(digest.usable[place].sum() / 20, color=INK, lw=0.9, ls="--")
+    ax.axhline(tested / bins, color=INK, lw=0.9, ls="--")
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     ax.set_xlim(0, 1)
     name_axes(ax, f"P-values, by {digest.methods[digest.lead]}", "p-value", "Tests")
@@ -33,6 +35,7 @@ def effect_against_significance(digest: Digest) -> Figure:
     place = np.s_[:, digest.main, digest.lead]
     figure, (ax,) = panels(margins=(0.78, 0.5, 0.18, 0.32))
     _dots(ax, digest["effect_size"][place], _depth(digest["pvalue"][place]), digest.found[place])
+    ax.update_datalim([(0, 0)])
     _pvalue_axis(ax.yaxis)
     name_axes(ax, "Effect against significance", "Effect size", "p-value")
     return figure
@@ -47,7 +50,7 @@ def method_agreement(digest: Digest) -> Figure:
         return _matrix(shared, np.char.mod("%d", shared), names, "Findings that methods share")
     x, y = _depth(digest["pvalue"][:, digest.main][:, tested]).T
     figure, (ax,) = panels(margins=(0.78, 0.5, 0.18, 0.32))
-    _dots(ax, x, y, found.all(axis=1))
+    _dots(ax, x, y, found[:, 0] & found[:, 1])
     ax.axline((0, 0), slope=1, color=INK, lw=0.9, ls="--")
     _pvalue_axis(ax.xaxis)
     _pvalue_axis(ax.yaxis)

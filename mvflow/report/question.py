@@ -68,7 +68,9 @@ def contrast(digest: Digest, sizes: bool = True) -> str:
         windows = settings["windows"]
         baseline = windows["baseline"]
         usual = f"the {baseline:,} days before it" if isinstance(baseline, int) else " to ".join(baseline)
-        every = f", one every {counted(windows['step'], 'day')}," if windows["step"] else ""
+        every = (
+            f", one every {counted(windows['step'], 'day').removeprefix('1 ')}," if windows["step"] else ""
+        )
         return (
             f"each window of {counted(windows['days'], 'day')}{every} against {usual}"
             + f" ({change})" * bool(change)

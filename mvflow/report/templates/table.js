@@ -13,12 +13,15 @@
     "status", "note",
   ];
   const byId = (id) => document.getElementById(id);
+  const classOf = ({ name, numeric }) => (numeric ? `${name} number` : name);
   const count = (number) => number.toLocaleString("en");
 
   const { columns, found } = await unpack(byId("table-data").textContent);
   const named = Object.fromEntries(columns.map((column) => [column.name, column]));
   const text = (name, row) => named[name].texts[named[name].codes[row]];
   const shown = Object.keys(HEADINGS).map((name) => named[name]).filter(worthShowing);
+  // On a narrow screen these columns are hidden, and stand under the hypothesis instead.
+  const context = shown.filter(({ name }) => ["analysis", "dataset", "comparison", "method"].includes(name));
   const strongestFirst = [["effect_size", -1], ["pvalue", 1], ["pvalue_fdr", 1]].reduce(
     (rows, [name, sign]) => sorted(rows, named[name], sign),
     Array.from(found.keys()),
@@ -93,10 +96,14 @@
     body.replaceChildren();
     for (const row of rows) {
       const line = element(body, "tr", "", found[row] ? "found" : "");
-      for (const { name, numeric } of shown) {
+      for (const column of shown) {
+        const { name, numeric } = column;
         const content = numeric ? rounded(text(name, row)) : text(name, row);
-        const cell = element(line, "td", content, numeric ? `${name} number` : name);
-        if (name === "hypothesis") element(cell, "span", ` ${text("description", row)}`, "aside");
+        const cell = element(line, "td", content, classOf(column));
+        if (name === "hypothesis") {
+          element(cell, "span", ` ${text("description", row)}`, "aside");
+          cell.dataset.context = context.map((other) => text(other.name, row)).filter((t) => t !== "all").join(", ");
+        }
         if (name === "pvalue" && text("at_floor", row) === "True") cell.append("*");
       }
       line.tabIndex = 0;
@@ -146,7 +153,7 @@
   }
 
   for (const column of shown) {
-    const heading = element(byId("results").tHead.rows[0], "th", "", column.numeric ? "number" : "");
+    const heading = element(byId("results").tHead.rows[0], "th", "", classOf(column));
     heading.title = column.meaning;
     element(heading, "button", HEADINGS[column.name]).onclick = () => sortBy(column, heading);
     if (column.name === "pvalue_fdr") heading.setAttribute("aria-sort", "ascending");

@@ -16,20 +16,23 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	PATH="$(CURDIR)/$(BIN):$$PATH" snakemake --lint
+	$(BIN)/snakemake --lint
 
 # The generated parts of the manual, and the schema.
 docs: .venv/installed
 	$(BIN)/python docs/generate.py
 
 test-slow: .venv/installed-dev
-	$(BIN)/pytest -m slow --ignore tests/test_level.py
+	$(BIN)/pytest -m slow --ignore tests/simulations
 
 level: .venv/installed-dev
-	$(BIN)/pytest -m slow -n auto tests/test_level.py
+	$(BIN)/pytest -m slow tests/simulations
 
 test-browser: .venv/installed-dev
 	$(BIN)/pytest -m browser
+
+test-slurm: .venv/installed-dev
+	.ci/slurm
 
 benchmarks: .venv/installed-bench
 	$(BIN)/python -m benchmarks

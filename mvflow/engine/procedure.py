@@ -18,7 +18,7 @@ from mvflow.inference.scale import PILOT_SIZE
 from mvflow.methods.base import Method, Sample
 from mvflow.methods.registry import all_methods, get_method, refusal
 
-LONGEST_TEST = 2500.0
+LONGEST_TEST = 2400.0
 """Seconds. A statistic that is recomputed for each replicate takes longer only on request."""
 CONSTANT = "every observation has the same values, so there is nothing to test"
 

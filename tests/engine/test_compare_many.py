@@ -28,7 +28,7 @@ def test_the_table_and_its_corrections():
     results = compare_many(DATA, **SETTINGS, pairwise=True, fdr="by")
     assert results.pvalue.dims == ("hypothesis", "comparison", "method")
     assert results.comparison.values.tolist() == ["all", "a vs b", "a vs c", "b vs c"]
-    energy = results.sel(method="energy")
+    energy = results.sel({"method": "energy"})
     alone = compare(VALUES[GROUP == "a", 3:6], VALUES[GROUP == "c", 3:6], method="energy")
     cell = energy.sel(hypothesis="set0001", comparison="a vs c")
     assert (cell.statistic.item(), cell.effect_size.item()) == pytest.approx(
@@ -41,7 +41,7 @@ def test_the_table_and_its_corrections():
         assert (family.pvalue_fwer >= family.pvalue).all()
     assert cell.fdr_family == "Benjamini-Yekutieli over 60 pairwise tests by energy"
     assert cell.fwer_family.item().startswith("Westfall-Young within each of 3 comparisons")
-    by_holm = compare_many(DATA, **SETTINGS, fwer="holm").sel(method="energy", comparison="all")
+    by_holm = compare_many(DATA, **SETTINGS, fwer="holm").sel({"method": "energy", "comparison": "all"})
     np.testing.assert_allclose(by_holm.pvalue_fwer, holm(by_holm.pvalue.values))
     assert ((by_holm.drivers != "") == (by_holm.pvalue_fdr <= 0.05)).all()
 

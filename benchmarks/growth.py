@@ -1,0 +1,39 @@
+"""`permanova` on the leukemia sets at ten times the sets, at ten times the replicates, and with early stopping."""
+
+from typing import Any
+
+import numpy as np
+
+import mvflow
+from benchmarks.common import CONTRAST, alone, header, leukemia, row, timed
+
+
+def ours(copies: int, settings: dict[str, Any]) -> float:
+    data, sets = leukemia()
+    rng, genes = np.random.default_rng(0), data[data.dims[1]].values.tolist()
+    sets = {
+        f"{name} {copy}": [*members[1:], genes[rng.integers(len(genes))]] if copy else members
+        for copy in range(copies)
+        for name, members in sets.items()
+    }
+    mvflow.compare_many(data, sets=dict(list(sets.items())[:50]), methods="permanova", **CONTRAST)
+    return timed(mvflow.compare_many, data, sets=sets, methods="permanova", **CONTRAST, **settings)[0]
+
+
+def main() -> None:
+    header("Work", "Seconds", "Times the first", "Peak MB")
+    first = 0.0
+    for name, copies, settings in (
+        ("5,417 sets, 9,999 replicates", 1, {}),
+        ("54,170 sets", 10, {}),
+        ("54,170 sets, `memory_mb: 128`", 10, {"memory_mb": 128}),
+        ("99,999 replicates", 1, {"n_resamples": 99_999}),
+        ("`max_resamples: 1000000`", 1, {"max_resamples": 10**6}),
+    ):
+        seconds, peak = alone(ours, copies, settings)
+        first = first or seconds
+        row(name, seconds, seconds / first, f"{peak:.0f}")
+
+
+if __name__ == "__main__":
+    main()

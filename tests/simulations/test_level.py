@@ -1,0 +1,89 @@
+"""The level study: on synthetic data with no effect, no method rejects more often than chance allows.
+
+Run it with `pytest -m slow tests/simulations/test_level.py`, adding `-rP` to see the rates. The bounds come from the
+binomial law. If every method holds its level, the whole study fails for at most 1% of seeds.
+"""
+
+import zlib
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mvflow
+from mvflow.errors import Unsuitable
+from mvflow.methods.registry import all_methods
+
+LEVEL = 0.05
+RESAMPLES = 39  # 2 / 40 is the level itself, so a Monte Carlo test has no slack to hide behind
+FALSE_ALARM, MOST_BOUNDS = 0.01, 1000
+SECONDS_PER_CELL, FEWEST_TRIALS = 0.8, 100
+
+SIZES = {"one_sample": (17,), "two_sample": (8, 13), "k_sample": (6, 7, 10)}
+DISTRIBUTIONS = {
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "cauchy": lambda rng, shape: rng.standard_cauchy(shape),
+    "skewed": lambda rng, shape: rng.lognormal(0.0, 1.5, shape),
+    "tied": lambda rng, shape: rng.poisson(0.7, shape).astype(float),
+}
+
+
+def null_samples(rng, distribution, sizes, d):
+    """Groups from one law with correlated features. One sample is made symmetric by reflecting whole rows."""
+    x = DISTRIBUTIONS[distribution](rng, (sum(sizes), d))
+    x[:, -1] += x[:, 0]
+    if len(sizes) == 1:
+        return [x * rng.choice([-1.0, 1.0], (len(x), 1))]
+    return np.split(x, np.cumsum(sizes)[:-1])
+
+
+def shape_for(method, design):
+    """Unequal groups and three features, or the nearest shape that the method accepts."""
+    unequal = SIZES[design]
+    shapes = [(sizes, d) for sizes in (unequal, unequal[-1:] * len(unequal)) for d in (3, 2, 1)]
+    return next(shape for shape in shapes if method.obstacle(*shape) is None)
+
+
+def run_cell(method, design, distribution):
+    """The numbers of trials, of those that the method accepted, and of rejections."""
+    sizes, d = shape_for(method, design)
+    declared = method.cost.embed(sum(sizes), d) + RESAMPLES * method.cost.replicate(sum(sizes), d)
+    trials = max(FEWEST_TRIALS, int(SECONDS_PER_CELL / (1e-3 + 2 * declared)) // 100 * 100)
+    rng = np.random.default_rng(zlib.crc32(f"{method.name} {design} {distribution}".encode()))
+    pvalues = []
+    for _ in range(trials):
+        samples = null_samples(rng, distribution, sizes, d)
+        try:
+            pvalues.append(
+                mvflow.compare(*samples, method=method.name, n_resamples=RESAMPLES, rng=rng).pvalue
+            )
+        except Unsuitable:
+            continue
+    return trials, len(pvalues), int(np.sum(np.array(pvalues) <= LEVEL))
+
+
+def most_rejections(trials):
+    return stats.binom.isf(FALSE_ALARM / MOST_BOUNDS, trials, LEVEL)
+
+
+def test_the_allowance_covers_the_registry():
+    bounds = sum(len(method.designs) * len(DISTRIBUTIONS) + 1 for method in all_methods().values())
+    assert bounds <= MOST_BOUNDS
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(all_methods()))
+def test_level(name):
+    method = all_methods()[name]
+    cells = {
+        f"{design} {distribution}": run_cell(method, design, distribution)
+        for design in method.designs
+        for distribution in DISTRIBUTIONS
+    }
+    cells["all"] = tuple(np.sum(list(cells.values()), axis=0))
+    for cell, (trials, tested, rejected) in cells.items():
+        print(f"{name:<42}{cell:<20}{rejected / trials:.4f} of {trials}, {trials - tested} refused")
+    for cell, (trials, tested, rejected) in cells.items():
+        assert rejected <= most_rejections(trials), f"{cell}: {rejected} rejections in {trials} trials"
+        assert tested >= trials / 2, f"{cell}: refusals would hide a wrong level"
+    assert cells["all"][2] > 0, "a test that never rejects holds any level"

@@ -1,64 +1,82 @@
-"""The default method: the strongest of a few robust views of the pooled sample."""
+"""The default method: the strongest of a few views of the pooled sample.
 
-import numpy as np
-from scipy import linalg
+As in the adaptive tests of Hogg, Fisher and Randles (1975), summaries of the pooled sample that no
+relabelling changes decide how the level is shared among the views, so the level stays exact.
+"""
 
-from mvflow.arrays import Floats
-from mvflow.inference.forms import Combination, Gram, Kernel, Matrix, Quadratic
-from mvflow.kernels.linear import normalise_rows
-from mvflow.kernels.shapes import signed_spatial_ranks
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mvflow.inference.forms import DENSE_ROWS, Combination, Kernel, Quadratic
+from mvflow.methods.adaptive_views import LANDMARKS, Views
 from mvflow.methods.base import ANY, Cost, Method, Sample
-from mvflow.methods.conditioning import column_medians, ignored_note
-from mvflow.methods.distance import minus_distance
-from mvflow.methods.scores import midranks, pair_pass, signed_scores
+from mvflow.methods.conditioning import ignored_note
+from mvflow.methods.scores import gram_replicate
+
+MANY_FEATURES = 20
+"""From this many features on, a shift may hide in a few of them."""
 
 
-def _decorrelated(scores: Floats) -> Kernel:
-    """The Gram matrix with each eigenvalue w replaced by w / (w + trace / min(n, d))."""
-    n, d = scores.shape
-    square = scores.T @ scores if d < n else scores @ scores.T
-    ridge = np.trace(square) / min(n, d) or 1.0
-    lower = np.linalg.cholesky(square + ridge * np.eye(len(square)))
-    if d < n:
-        return Gram(linalg.solve_triangular(lower, scores.T, lower=True).T)
-    return Matrix(np.eye(n) - ridge * linalg.cho_solve((lower, True), np.eye(n)))
+class Component(NamedTuple):
+    """A view, and the offset of its deviate for three kinds of data. A larger offset is a smaller share."""
+
+    kernel: Callable[[Views], Kernel]
+    uncorrelated: float
+    correlated: float
+    heavy_tailed: float
+
+    def offset(self, dependence: float, heaviness: float) -> float:
+        light_tailed = self.uncorrelated + dependence * (self.correlated - self.uncorrelated)
+        return light_tailed + heaviness * (self.heavy_tailed - light_tailed)
+
+
+_SHIFTS = {
+    "shift": Component(Views.shift, 0.0, 0.0, 0.8),
+    "decorrelated shift": Component(Views.decorrelated_shift, 0.3, 0.5, 0.0),
+}
+_ONE_SAMPLE = _SHIFTS | {"neighbours": Component(Views.neighbours, 0.8, 0.1, 0.0)}
+_GROUPS = _SHIFTS | {
+    "neighbours": Component(Views.neighbours, 1.0, 0.9, 0.0),
+    "spread": Component(Views.spread, -0.25, 1.0, 0.6),
+}
+_SPARSE = {"few features": Component(Views.few_features, 0.25, 0.3, 1.0)}
 
 
 def adaptive(sample: Sample) -> Combination:
-    one = sample.one_sample
-    varies = (sample.x != (0.0 if one else sample.x[0])).any(axis=0)
-    x = np.ascontiguousarray(sample.x[:, varies])
-    ranks = signed_scores(x, "rank") if one else midranks(x) - (len(x) + 1) / 2
-    z = x if one else x - column_medians(x)
-    scale = column_medians(np.abs(z))
-    z = z / np.where(scale > 0, scale, np.abs(z).mean(axis=0))
-    spatial = signed_spatial_ranks(z) if one else Sample(z, sample.sizes).spatial_ranks
-    signs = normalise_rows(z, 0.0)[0]
-    kernels = {
-        "shift": Gram(ranks),
-        "distribution": sample.radial(minus_distance, spatial),
-        "decorrelated shift": _decorrelated(ranks),
-        "direction": _decorrelated(signs if one else signs - signs.mean(axis=0)),
-    }
+    varies = (sample.x != (0.0 if sample.one_sample else sample.x[0])).any(axis=0)
+    views = Views(sample.x if varies.all() else sample.x[:, varies], sample.one_sample)
+    components = _ONE_SAMPLE if sample.one_sample else _GROUPS
+    if views.d >= MANY_FEATURES:
+        components = components | _SPARSE
+    dependence = views.dependence
     return Combination(
-        parts={name: Quadratic(kernel=kernel) for name, kernel in kernels.items()},
-        note=ignored_note(int((~varies).sum())),
+        parts={name: Quadratic(kernel=each.kernel(views)) for name, each in components.items()},
+        offsets={name: each.offset(dependence, views.heaviness) for name, each in components.items()},
+        note=ignored_note(len(varies) - views.d),
     )
+
+
+def _neighbourhoods(n: int) -> int:
+    return n if n <= DENSE_ROWS else LANDMARKS
 
 
 METHODS = (
     Method(
         name="adaptive",
-        summary="The default: the strongest of several rank tests, for any kind of difference.",
-        statistic="the largest component, as a normal deviate",
+        summary="The default: the strongest of several robust tests, for any kind of difference.",
+        statistic="the largest component, as a normal deviate less its offset",
         citation="mvflow",
         embed=adaptive,
         designs=ANY,
-        invariances=("shift", "scale", "feature_order", "feature_scale"),
+        invariances=("shift", "scale", "feature_order"),
         cost=Cost(
-            embed=lambda n, d: 5e-4 + 2 * pair_pass(n, d),
-            replicate=lambda n, d: 4 * Cost().replicate(n, d),
-            memory=lambda n, d: 3 * Cost().memory(n, d),
+            embed=lambda n, d: (
+                4e-4
+                + n * d * (2e-8 + 1e-10 * min(n, d))
+                + n * _neighbourhoods(n) * (4e-8 + 1e-10 * min(n, DENSE_ROWS))
+            ),
+            replicate=lambda n, d: 4 * gram_replicate(n, min(n, d)) + gram_replicate(n, _neighbourhoods(n)),
+            memory=lambda n, d: 64.0 * n * d + 128.0 * n * _neighbourhoods(n),
         ),
     ),
 )

@@ -36,7 +36,7 @@ def plan_update(spec: DatasetSpec, store: Path, scratch: Path | None, *, verify:
     files = dict(zip(short_names(paths), paths, strict=True))
     marks = {name: file_fingerprint(path) for name, path in files.items()}
     kept = _still_valid(spec, list(marks.values()), store, verify)
-    records = [record | {"name": name} for record, name in zip(kept, files, strict=False)]
+    records: list[Record] = [record | {"name": name} for record, name in zip(kept, files, strict=False)]
     samples = read_samples(spec)
     parts = read_parts(dict(list(files.items())[len(kept) :]), spec, samples, scratch)
     earlier, unchanged, base = None, 0, {}

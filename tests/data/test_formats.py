@@ -1,6 +1,7 @@
 """Arrays, series, PEMS-SF, expression formats and sets, on small synthetic files."""
 
 import shutil
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -208,7 +209,7 @@ def test_every_layout_of_sets_round_trips(tmp_path_factory, members):
     pairs = [(name, gene) for name, genes in members.items() for gene in genes]
     for name, text in {
         "s.gmt": "\r\n".join(map("\t".join, rows)),
-        "s.gmx": pd.DataFrame(rows).T.to_csv(sep="\t", header=False, index=False),
+        "s.gmx": "\n".join(map("\t".join, zip_longest(*rows, fillvalue=""))),
         "bare.tsv": "\n".join(map("\t".join, pairs)),
         "headed.csv": "Sensor;Corridor\n" + "".join(f"{gene};{name}\n" for name, gene in pairs),
     }.items():

@@ -154,6 +154,11 @@ def test_coded_columns_are_labels_and_not_features(read):
     assert "sample" not in array.coords
 
 
+def test_a_column_that_numbers_the_rows_is_not_a_feature(read):
+    array = read("no,x\n" + "".join(f"{i},{i * i}\n" for i in range(1, 9)))
+    assert (array["feature"].values.tolist(), array["sample"].values[-1]) == (["x"], "8")
+
+
 def test_one_empty_cell_is_a_counted_gap(read):
     array = read(SMALL.replace("5,6", ",6"))
     assert np.isnan(array.sel(sample="b", feature="MDM2"))

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from mvflow.data.labelled import MATRIX, labelled, repeated
-from mvflow.data.numbers import is_number
 from mvflow.data.repeats import unique_features
 from mvflow.data.samples import Classes, Sheet, label_text
 from mvflow.data.spec import DatasetSpec
@@ -146,14 +145,15 @@ def _identifier_column(
         return first
     if repeated(cells):
         return None
-    padded = all(cell.isdecimal() for cell in cells) and any(re.match(r"0\d", cell) for cell in cells)
+    padded = all(map(str.isdecimal, cells)) and any(re.match(r"0\d", cell) for cell in cells)
+    counts_rows = (
+        table.has_header
+        and len(cells) > 5
+        and list(cells) in ([str(row + start) for row in range(len(cells))] for start in (0, 1))
+    )
     listed = isinstance(samples, Sheet) and samples.overlap(cells) > len(cells) / 2
     named_id = re.search(r"(?i:[ _.]id)$|[a-z]I[dD]$", table.names[first]) is not None
-    return (
-        first
-        if padded or listed or named_id or (not all(map(is_number, cells)) and table.holds_text(first))
-        else None
-    )
+    return first if padded or counts_rows or listed or named_id or table.holds_text(first) else None
 
 
 def _in_rows(

@@ -45,9 +45,11 @@ def answer(digest: Digest) -> Answer:
 
 
 def _how_many(digest: Digest) -> str:
-    tested = counted(int(digest.tested[:, digest.main].sum()), *hypothesis_nouns(digest))
-    tested += " tested" * (not digest.tested[:, digest.main].all())
-    word = "at" if digest.settings["over"] == "time_of_day" and not digest.sets else "in"
+    mask = digest.tested[:, digest.main]
+    tested = counted(
+        int(mask.sum()), *("tested " * (not mask.all()) + noun for noun in hypothesis_nouns(digest))
+    )
+    word = "at" if digest.over and not digest.sets else "in"
     return f"{word} {f'{digest.n_findings:,}' if digest.n_findings else 'any'} of {tested}"
 
 

@@ -22,7 +22,7 @@ def ordination(row: Row) -> Figure:
     keyed = 1 < len(groups) <= len(COLOURS)
     names = [shortened(group, 14) for group in groups]
     right = text_width(names) + 0.36 if keyed else 0.18
-    figure, (ax,) = panels(size=_SIZE, margins=(0.68, 0.5, right, 0.32))
+    figure, (ax,) = panels(size=_SIZE, margins=(0.3, 0.34, right, 0.32))
     for g in range(len(groups)):
         marker, colour = MARKERS[(g + g // len(COLOURS)) % len(COLOURS)], COLOURS[g % len(COLOURS)]
         ax.plot(x[labels == g], y[labels == g], marker, color=colour, ms=4.5, mew=0, alpha=0.8)
@@ -41,7 +41,8 @@ def ordination(row: Row) -> Figure:
     if len(groups) == 1:
         ax.plot(0, 0, "+", color=ALERT, ms=13, mew=2)
     if not second:
-        ax.set(yticks=[], ylim=(-len(groups), 1))
+        ax.set_ylim(-len(groups), 1)
+    ax.set(xticks=[], yticks=[])
     name_axes(
         ax, "The observations", f"Component 1 ({first:.0%})", f"Component 2 ({second:.0%})" * bool(second)
     )

@@ -21,7 +21,6 @@ from mvflow.report.words import joined
 _DATASETS_IN_FULL = 3
 """An analysis of more datasets gets one answer for all, and pictures of this many."""
 _PICTURED_RESULTS = 10
-_PICTURED_FINDINGS = 8
 
 
 @dataclass(frozen=True)
@@ -87,12 +86,14 @@ def _galleries(analyses: Sequence[Sequence[Digest]]) -> tuple[list[Gallery], int
         ((turn, digest) for each in ranked for turn, digest in enumerate(each)), key=lambda item: item[0]
     )
     chosen = [digest for _, digest in turns[:_PICTURED_RESULTS]]
-    findings = max(1, _PICTURED_FINDINGS // max(1, sum(bool(digest.pictured) for digest in chosen)))
+    findings = (
+        2 if sum(bool(digest.pictured) for digest in chosen) <= 4 else 1
+    )  # drawing is most of the time taken
     galleries = []
     for digests, strongest in zip(analyses[:_PICTURED_RESULTS], ranked, strict=False):
         galleries.append(Gallery(f"{digests[0].analysis} across datasets", dataset_pictures(digests), []))
         for digest in filter(chosen.__contains__, strongest):
-            details = [(row, finding_pictures(digest, row)) for row in digest.pictured[: min(findings, 3)]]
+            details = [(row, finding_pictures(digest, row)) for row in digest.pictured[:findings]]
             galleries.append(Gallery(digest.title, overview_pictures(digest), details))
     undrawn = sum(map(len, analyses)) - len(chosen)
     return [gallery for gallery in galleries if gallery.pictures or gallery.findings], undrawn

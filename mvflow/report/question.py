@@ -50,16 +50,21 @@ def subject(digest: Digest) -> str:
     if digest.design == "one_sample":
         return "the observations and the centre"
     if comparison != OVERALL:
-        return f"the groups {comparison}"
-    return (
-        joined(groups) if len(groups) == 2 else f"the {len(groups)} groups of {digest.settings['group_by']}"
-    )
+        who = f"the groups {comparison}"
+    else:
+        who = (
+            joined(groups)
+            if len(groups) == 2
+            else f"the {len(groups)} groups of {digest.settings['group_by']}"
+        )
+    return f"the changes in {who}" if digest.settings["paired"] else who
 
 
 def contrast(digest: Digest, sizes: bool = True) -> str:
     """What was compared with what. Without `sizes` it holds for every dataset of the analysis."""
     settings, noun = digest.settings, observation_noun(digest)
-    total = counted(sum(digest.attrs["group_sizes"]), noun) if sizes else f"the {noun}s"
+    counted_as = "pair" if settings["paired"] else noun
+    total = counted(sum(digest.attrs["group_sizes"]), counted_as) if sizes else f"the {counted_as}s"
     change = ""
     if settings["paired"]:
         ((column, (first, second)),) = settings["paired"].items()
@@ -76,8 +81,7 @@ def contrast(digest: Digest, sizes: bool = True) -> str:
             + f" ({change})" * bool(change)
         )
     if digest.design == "paired":
-        pairs = counted(sum(digest.attrs["group_sizes"]), "pair") if sizes else "pairs"
-        return f"{change}, in {pairs} matched by {settings['pair_by'] or noun}"
+        return f"{change}, in {total} matched by {settings['pair_by'] or noun}"
     if digest.design == "one_sample":
         center = settings["center"]
         return f"{total} against " + (
@@ -89,7 +93,7 @@ def contrast(digest: Digest, sizes: bool = True) -> str:
             f"{name} {size:,}" for name, size in zip(digest.groups, digest.attrs["group_sizes"], strict=True)
         )
         groups += f" ({', '.join(named) if len(digest.groups) < 9 else counted(len(digest.groups), 'group')})"
-    return f"the change in {change}, between {groups}" if change else groups
+    return f"the change ({change}) in {groups}" if change else groups
 
 
 def restriction(digest: Digest) -> str:

@@ -36,7 +36,7 @@ def traffic():
     """Twelve weeks of four sensors. Fridays are slow from 08:00 to 10:00."""
     days = pd.date_range("2024-01-01", periods=84)
     values = np.random.default_rng(2).normal(size=(84, 4, 8))
-    values[days.dayofweek == 4, :, 2:5] -= 4
+    values[days.day_of_week == 4, :, 2:5] -= 4
     coords = {"day": days, "sensor": ["n1", "n2", "s1", "s2"], "time_of_day": TIMES}
     array = xr.DataArray(values, coords, ("day", "sensor", "time_of_day"))
     return array.assign_coords(weekday=("day", days.strftime("%a").tolist()))

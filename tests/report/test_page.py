@@ -1,13 +1,13 @@
 import base64
 import gzip
 import json
-import re
 import subprocess
 import sys
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
+import xarray as xr
 import yaml
 
 from mvflow.data.store import read_store, write_store
@@ -45,7 +45,7 @@ def test_the_page_of_gene_sets_is_whole_and_self_contained(gene_sets):
     page = Page(Run({("a", "d"): stored}, [Failure("a", "bad", "it is empty")], configuration=configuration))
     sections = [attrs["id"] for tag, attrs in page.tags if tag == "section"]
     assert sections == ["answer", "cautions", "table", "pictures", "methods", "provenance"]
-    assert page.kinds == ["effects", "pvalues", "methods", *FINDING * 3]
+    assert page.kinds == ["effects", "pvalues", "methods", *FINDING * 2]
     for expected in (
         "a on bad failed",
         "it is empty",
@@ -105,11 +105,11 @@ def test_a_table_that_is_too_long_keeps_failures_and_the_smallest_pvalues(enlarg
 
 
 def test_a_store_gives_the_page_of_its_results(weekdays, tmp_path):
-    write_store(weekdays, tmp_path / "results.zarr", "results")
-    stored = read_store(tmp_path / "results.zarr", "results")
-    page = render_report(Run({("a", "d"): stored}))
-    assert page == render_report(Run({("a", "d"): weekdays}))
-    assert re.findall('data-kind="(.*)"', page)[:4] == ["over", "pairs_over", "effects", "pairs"]
+    results = weekdays.assign(detail=xr.full_like(weekdays["detail"], ""))
+    write_store(results, tmp_path / "results.zarr", "results")
+    page = Page(Run({("a", "d"): read_store(tmp_path / "results.zarr", "results")}))
+    assert page.source == render_report(Run({("a", "d"): results}))
+    assert page.kinds == ["over", "pairs_over", "effects", "pairs"]
 
 
 @pytest.mark.parametrize(

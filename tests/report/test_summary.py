@@ -56,9 +56,7 @@ def test_a_run_without_results_still_has_the_columns(failures):
 def test_floats_read_back_exactly():
     values = [0.1 + 0.2, -1 / 3, 5e-324, 1e308, np.inf, -np.inf, np.nan]
     text = as_tsv(pd.DataFrame({"x": values, "n": range(7)}))
-    np.testing.assert_array_equal(
-        pd.read_csv(io.StringIO(text), sep="\t", float_precision="round_trip")["x"], values
-    )
+    np.testing.assert_array_equal([float(x or "nan") for x, _ in rows_of(text)[1:]], values)
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,15 @@ def test_paired_and_one_sample_designs(traffic, expression):
     assert lines["Compared"] == "26 observations against the centre 0, on 30 features at once."
 
 
+def test_changes_between_groups(traffic):
+    settings = {"where": {"weekday": ["Thu", "Fri"]}, "paired": {"time_of_day": ["09:00", "07:00"]}}
+    headline, lines = said(mvflow.compare_many(traffic, group_by="weekday", **settings, **QUICK))
+    assert headline == "The changes in Thu and Fri differ (p = 0.005)."
+    assert lines["Compared"].startswith(
+        "The change (time of day 09:00 against 07:00) in 24 pairs grouped by weekday"
+    )
+
+
 def test_monitoring_speaks_of_the_latest_window(windows):
     headline, lines = said(windows)
     assert (

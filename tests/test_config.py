@@ -65,6 +65,7 @@ def test_snakemakes_reading_is_replaced_but_its_overrides_are_kept(tmp_path):
         ("seed: 3", "seed: " + "[" * 40 + "]" * 40, "nested"),
         ("seed: 3", "seed: &a [*a]", "no earlier anchor"),
         ("seed: 3", "seed: !!python/object/apply:os.getpid []", "seed"),
+        ("seed: 3", "results: s3://bucket/out", "line 1: results: results need a folder"),
         (GOOD, "", "holds no settings"),
     ],
 )

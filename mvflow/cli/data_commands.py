@@ -84,9 +84,9 @@ def compare(
     if found:
         print("Read with " + ", ".join(f"{key}={','.join(value)}" for key, value in found.items()))
     settings: dict[str, Any] = {
-        "group_by": _spelt(group_by, array),
-        "where": {_spelt(name, array): values for name, values in kept.items()},
-        "over": over and _spelt(over, array),
+        "group_by": group_by,
+        "where": kept,
+        "over": over,
         "methods": method,
         "sets": sets,
         "pairwise": pairwise,
@@ -163,12 +163,6 @@ def _settings(pairs: list[str] | None, option: str) -> dict[str, Any]:
         values = [part.strip() for part in value.removeprefix("[").removesuffix("]").split(",")]
         settings[key] = values if len(values) > 1 and all(values) else value
     return settings
-
-
-def _spelt(name: str, array: "xr.DataArray") -> str:
-    """A column's name as the file spells it."""
-    alike = [str(own) for own in array.coords if str(own).casefold() == name.casefold()]
-    return alike[0] if len(alike) == 1 else name
 
 
 def _print_results(results: "xr.Dataset", top: int) -> None:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from mvflow.data.spec import DatasetSpec
+from mvflow.data.spec import DatasetSpec, is_url
 from mvflow.engine.cluster_settings import Cluster
 from mvflow.engine.settings import Analysis, Texts
 from mvflow.errors import nearest
@@ -59,6 +59,15 @@ class Config(Settings):
                 )
         if info.field_name == "datasets":
             return {name: {"path": spec} if isinstance(spec, str) else spec for name, spec in given.items()}
+        return given
+
+    @field_validator("results")
+    @classmethod
+    def _a_folder(cls, given: str) -> str:
+        if is_url(given):
+            raise ValueError(
+                "results need a folder, where they can be swapped in whole. Copy them to the URL afterwards."
+            )
         return given
 
     @model_validator(mode="after")

@@ -73,6 +73,14 @@ def open_dataset(spec: DatasetSpec, location: str | Path) -> xr.DataArray:
     return with_notes(array, checks.label_findings(array))
 
 
+def with_findings(array: xr.DataArray, spec: DatasetSpec) -> xr.DataArray:
+    """Check the values of a user's store that is read in place. Stores that mvflow wrote carry their findings."""
+    if not in_place(spec) or is_own_store(spec.path):
+        return array
+    known = array.attrs.get("notes", [])
+    return with_notes(array, [note for note in checks.findings(array, spec) if note not in known])
+
+
 def load(spec: DatasetSpec) -> xr.DataArray:
     """The dataset in memory, with the same values, labels and notes as through a store."""
     assembly = assemble_files(data_files(spec), spec)

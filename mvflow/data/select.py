@@ -57,9 +57,9 @@ class Selection:
 
     @classmethod
     def of(cls, labelled: "xr.DataArray | xr.Dataset") -> Self:
-        """Everything in an array, or in a Dataset of its coordinates with its dimensions in attrs["dims"]."""
+        """Everything in an array, or in a Dataset of its coordinates with attrs "dims" and "sizes"."""
         dims = [str(dim) for dim in (labelled.dims if hasattr(labelled, "shape") else labelled.attrs["dims"])]
-        sizes = {dim: labelled.sizes.get(dim, 1) for dim in dims}
+        sizes = {dim: labelled.sizes.get(dim) or labelled.attrs["sizes"][dim] for dim in dims}
         coordinates = {
             str(name): (str(values.dims[0]), values.to_numpy())
             for name, values in labelled.coords.items()
@@ -75,8 +75,16 @@ class Selection:
     def feature_dims(self) -> list[str]:
         return list(self.sizes)[1:]
 
+    def named(self, name: str) -> str:
+        """A column's name as the data spell it: letter case matters only if it tells two apart."""
+        if name in self.coordinates or name in self.sizes:
+            return name
+        alike = [own for own in self.coordinates | self.sizes if own.casefold() == name.casefold()]
+        return alike[0] if len(alike) == 1 else name
+
     def column(self, name: str, key: str) -> tuple[str, np.ndarray]:
         """A coordinate's dimension and all its labels. `key` is the setting that named it."""
+        name = self.named(name)
         if name not in self.coordinates and name not in self.sizes:
             raise MvflowError(
                 f"{key}: there is no column '{name}'. {nearest(name, self.coordinates | self.sizes)}"
@@ -102,7 +110,7 @@ class Selection:
         _, labels = self.column(name, key)
         if (labels == value).any():
             return value
-        values = self.coordinates.get(name, ("", labels))[1]
+        values = self.coordinates.get(self.named(name), ("", labels))[1]
         if values.dtype.kind in "biufM":
             try:
                 number = value.lower() == "true" if value.lower() in ("true", "false") else value
@@ -141,7 +149,7 @@ class Selection:
 
     def feature_names(self, columns: Ints, without: Sequence[str] = ()) -> list[str]:
         """Names of flattened features, from the labels of every dimension but those in `without`."""
-        dims = [dim for dim in self.feature_dims if dim not in without] or self.feature_dims
+        dims = [dim for dim in self.feature_dims if dim not in map(self.named, without)] or self.feature_dims
         parts = [
             self.column(dim, "")[1][columns // self.stride(dim) % self.sizes[dim]].tolist() for dim in dims
         ]

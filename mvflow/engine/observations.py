@@ -76,7 +76,7 @@ def observe(
         for start in range(0, len(columns), step):
             incomplete |= ~np.isfinite(rows.read(source, columns[start : start + step])).all(axis=1)
         rows = _drop(rows, incomplete, "with missing values", notes)
-    identifier = analysis.pair_by or selection.observations
+    identifier = selection.named(analysis.pair_by or selection.observations)
     names = selection.column(identifier, "")[1][rows.rows]
     if identifier not in selection.coordinates or len(set(names.tolist())) < len(names):
         ties = [selection.column(name, key)[1][rows.rows] for key, name in keys]

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mvflow.config.model import Config
-from mvflow.data.ingest import ingest, open_dataset
+from mvflow.data.ingest import ingest, open_dataset, with_findings
 from mvflow.data.select import Selection
 from mvflow.data.source import InStore, Source
 from mvflow.engine.observations import refuse_missing
@@ -37,7 +37,7 @@ def inspect(config: Config) -> Iterator[Section]:
             spec = config.datasets[dataset]
             try:
                 store = graph.layout.dataset(dataset) if dataset in current else Path(scratch, "data.zarr")
-                array = open_dataset(spec, ingest(spec, store))
+                array = with_findings(open_dataset(spec, ingest(spec, store)), spec)
             except MvflowError as error:
                 yield Section(f"Dataset {dataset}", [f"Error: {error}"], True)
                 continue

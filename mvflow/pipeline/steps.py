@@ -8,7 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from mvflow.data.fingerprint import file_fingerprint, fingerprint, in_place, input_files
-from mvflow.data.ingest import ingest
+from mvflow.data.ingest import ingest, with_findings
 from mvflow.data.manifest import stored_attrs
 from mvflow.data.store import read_store, write_store
 from mvflow.engine.checkpoints import Checkpoints
@@ -54,6 +54,7 @@ def _analysis(order: Order, item: Item, runner: Runner) -> xr.Dataset:
     from mvflow.engine.analysis import analyse
 
     array, source = order.open(item.dataset)
+    array = with_findings(array, order.config.datasets[item.dataset])
     analysis = order.config.analysis_for(item.name, item.dataset)
     earlier = None
     if analysis.windows and stored_attrs(str(item.store), verify=True):

@@ -32,7 +32,7 @@ class Component(NamedTuple):
 
 _SHIFTS = {
     "shift": Component(Views.shift, 0.0, 0.0, 0.8),
-    "decorrelated shift": Component(Views.decorrelated_shift, 0.3, 0.5, 0.0),
+    "decorrelated shift": Component(Views.decorrelated_shift, 0.25, 0.25, 0.0),
 }
 _ONE_SAMPLE = _SHIFTS | {"neighbours": Component(Views.neighbours, 0.8, 0.1, 0.0)}
 _GROUPS = _SHIFTS | {

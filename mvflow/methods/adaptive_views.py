@@ -96,7 +96,7 @@ class Views:
         """Chi-square scores of the ranks of the rows' decorrelated distances from the centre."""
         leverage = self._whitened_signs[1]
         radii = squared_lengths(self.z, self.means) * leverage / (1.0 - leverage)
-        normal = _normal_scores(np.log(np.maximum(radii, _ROUNDING * np.median(radii) + 1e-300)))
+        normal = _normal_scores(np.log(radii + 1.0 / self.n))
         step = 2.0 / (9.0 * self.d)
         scores = (1.0 - step + normal * step**0.5) ** 3  # Wilson and Hilferty (1931)
         scores -= scores[0]  # exact if all radii tie

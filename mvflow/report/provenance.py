@@ -1,6 +1,7 @@
 """What is needed to repeat a run."""
 
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -29,13 +30,19 @@ def provenance(run: Run) -> Provenance:
         return list(dict.fromkeys(pair for text in texts for pair in json.loads(text).items()))
 
     times = sorted({each["created"][:16].replace("T", " ") for each in attrs if "created" in each})
+    settings = [run.configuration] if run.configuration else map(_keywords, attrs)
     return Provenance(
         seeds=list(dict.fromkeys(each["seed"] for each in attrs)),
         versions=[f"{name} {version}" for name, version in pairs("versions")],
         computed=list(dict.fromkeys(times[:1] + times[-1:])),
-        inputs=pairs("inputs"),
-        configuration=_as_yaml([run.configuration] if run.configuration else map(_keywords, attrs)),
+        inputs=[(_without_logins(path), fingerprint) for path, fingerprint in pairs("inputs")],
+        configuration=_without_logins(_as_yaml(settings)),
     )
+
+
+def _without_logins(text: str) -> str:
+    """Reports get passed around, and the URL of a store may hold a password."""
+    return re.sub(r"://[^/\s:]*:[^/\s]*@", "://", text)
 
 
 def _keywords(attrs: dict[Any, Any]) -> dict[str, Any]:

@@ -85,6 +85,14 @@ def test_two_hundred_datasets_get_one_answer_and_few_pictures(gene_sets):
     assert len(page.source) < 1_000_000
 
 
+def test_the_login_in_a_url_is_left_out(gene_sets):
+    url = "sftp://me:hunter2@example.org/x.zarr"
+    results = gene_sets.isel(hypothesis=[20]).assign_attrs(inputs=json.dumps({url: "abc"}))
+    page = Page(Run({("a", "d"): results}, configuration={"path": url}))
+    assert "hunter2" not in page.source
+    assert page.text.count("sftp://example.org/x.zarr") == 2
+
+
 def test_a_run_in_which_everything_failed_says_so():
     page = Page(Run({}, [Failure("a", "d", "no such file")]))
     assert "This run has no results." in page.text

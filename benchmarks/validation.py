@@ -83,8 +83,10 @@ drops well below that of smaller samples, which the paper itself finds surprisin
 
 ## Interdirections: Um and Randles (1998)
 
-Table 2, with the paper's chi-square cut-offs. Set aside: the exponential power rows at shifts 0.4 and 0.6, four
-cells. Even the Lawley-Hotelling test is far more powerful there than printed, so the shifts are probably misprinted.
+Table 2, with the paper's chi-square cut-offs. The paper does not name the scores of its competitor L_N; signs are
+used because they fit its figures and ranks do not. Set aside: the exponential power rows at shifts 0.4 and 0.6,
+four cells. Even the Lawley-Hotelling test is far more powerful there than printed, so the shifts are
+probably misprinted.
 
 {interdirections}
 
@@ -99,7 +101,7 @@ of Table 2.3, ten cells, where all the printed tests, Wilcoxon's included, have 
 ## Trials
 
 A trial depends only on the seed, the scenario and its number, so setting each study's `max_trials` to the
-last column repeats this page.
+last column repeats the samples behind this page.
 
 {trials}
 """

@@ -16,8 +16,8 @@ studies:
     <<: &days
       dataset: freeway
       paired: {time_of_day: ["08:30", "17:30"]}
-      sizes: [5, 6, 8, 10]
-      trials: 1000
+      sizes: [5, 6, 10]
+      trials: 500
     methods: [adaptive, energy, path_runs, path_longest_run, chen_qin]
 
   # The paper's own calibrations: randomized cut-offs, and limit laws.
@@ -34,5 +34,5 @@ studies:
   quarter_hour:
     <<: *days
     paired: {time_of_day: ["08:30", "08:45"]}
-    sizes: [5, 10, 15]
+    sizes: [5, 7, 10]
     methods: [adaptive, energy, path_runs, path_longest_run, chen_qin]

@@ -144,7 +144,7 @@ studies:
   interdirections:
     max_trials: *effort
     trials: 1000
-    methods: [interdirection_sign, interdirection_rank, lawley_hotelling, puri_sen_rank, oja_sign]
+    methods: [interdirection_sign, interdirection_rank, lawley_hotelling, puri_sen_sign, oja_sign]
     null: asymptotic
     simulate:
       - {<<: &trivariate {sizes: 15+15+15, features: 3, direction: "0; 1; 0 -1 0"},

@@ -19,7 +19,7 @@ def check(folder, values, groups):
 
 
 def test_check_shows_what_could_spoil_a_conclusion_and_writes_nothing(tmp_path):
-    values = np.random.default_rng(0).normal(size=(7, 4))
+    values = np.random.default_rng(0).normal(size=(7, 9))
     values[:, 2], values[4] = 0.5, values[1]
     values[4, 2] = 0.5
     done = check(tmp_path, values, [*"aaabbb", ""])

@@ -23,7 +23,7 @@ def optional(module: str, path: str | Path) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise MvflowError(f"Reading {path} needs {module}. Run: pip install 'mvflow[formats]'") from None
+        raise MvflowError(f"Reading {path} needs {module}. Run: pip install {module}") from None
 
 
 @contextmanager

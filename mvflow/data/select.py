@@ -61,7 +61,7 @@ class Selection:
         dims = [str(dim) for dim in (labelled.dims if hasattr(labelled, "shape") else labelled.attrs["dims"])]
         sizes = {dim: labelled.sizes.get(dim) or labelled.attrs["sizes"][dim] for dim in dims}
         coordinates = {
-            str(name): (str(values.dims[0]), values.to_numpy())
+            str(name): (str(values.dims[0]), values.values)
             for name, values in labelled.coords.items()
             if values.ndim == 1
         }

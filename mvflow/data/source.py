@@ -51,7 +51,7 @@ class InStore:
         step = max(1, _KEPT_WHOLE // int(np.prod(shape)))
         for start in range(0, len(rows), step):
             some = order[start : start + step]
-            box = array[(rows[some], *(distinct for distinct, _ in along))].to_numpy()
+            box = array[(rows[some], *(distinct for distinct, _ in along))].values
             out[some] = box.reshape(len(some), -1)[:, inside]
         return out
 
@@ -65,7 +65,7 @@ Source = InMemory | InStore
 @functools.lru_cache(maxsize=2)
 def _opened(source: InStore) -> "InMemory | xr.DataArray":
     array = source.opener()
-    return InMemory(array.to_numpy().reshape(len(array), -1)) if array.size <= _KEPT_WHOLE else array
+    return InMemory(array.values.reshape(len(array), -1)) if array.size <= _KEPT_WHOLE else array
 
 
 def canonical_order(x: Floats, *tiebreaks: np.ndarray | None) -> Ints:

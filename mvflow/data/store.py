@@ -171,7 +171,8 @@ def _read_variable(files: StoreFiles, name: str) -> xr.Variable:
     if attrs.get("units") == _TIME_ATTRS["units"]:
         values = values.view("datetime64[ns]")
         attrs = {key: value for key, value in attrs.items() if key not in _TIME_ATTRS}
-    return xr.Variable(metadata["dimension_names"], values, attrs)
+    # Without fastpath, xarray imports dask.array to rule it out, which takes longer than the reading.
+    return xr.Variable(metadata["dimension_names"], values, attrs, fastpath=True)
 
 
 def _group(attrs: Mapping[str, Any]) -> bytes:

@@ -40,7 +40,7 @@ def analyse(
 
     Windows that have not changed since an `earlier` result are taken from it.
     """
-    values = source or InMemory(array.to_numpy().reshape(len(array), -1))
+    values = source or InMemory(array.values.reshape(len(array), -1))
     plan = make_plan(Selection.of(array), analysis, seed, values)
     history = History(plan, values, earlier) if analysis.windows else None
     plan = history.remaining() if history else plan

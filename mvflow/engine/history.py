@@ -22,7 +22,7 @@ class History:
         self.series = _digest(settings, plan.seed)
         self.earlier = earlier if earlier is not None and earlier.attrs.get("series") == self.series else None
         self.plan, self.digests = plan, _window_digests(plan, source, self.series)
-        known = [] if self.earlier is None else self.earlier["window_digest"].to_numpy().tolist()
+        known = [] if self.earlier is None else self.earlier["window_digest"].values.tolist()
         place = {digest: i for i, digest in enumerate(known)}
         self.reused = {c: place[digest] for c, digest in enumerate(self.digests) if digest in place}
 
@@ -32,9 +32,7 @@ class History:
     def fill(self, table: Table) -> None:
         if self.earlier is not None and self.reused:
             for name in table.keys() & set(self.earlier.data_vars):
-                table[name][:, list(self.reused)] = self.earlier[name].to_numpy()[
-                    :, list(self.reused.values())
-                ]
+                table[name][:, list(self.reused)] = self.earlier[name].values[:, list(self.reused.values())]
 
     def complete(self, results: xr.Dataset) -> xr.Dataset:
         """Add the bookkeeping, and the earlier windows whose days have since left the data."""
@@ -44,12 +42,12 @@ class History:
         results.attrs |= {"series": self.series, "windows_computed": computed}
         if self.earlier is None:
             return results
-        older = [name for name in self.earlier["comparison"].to_numpy().tolist() if name < names[0]]
+        older = [name for name in self.earlier["comparison"].values.tolist() if name < names[0]]
         if not older:
             return results
         empty = {name: column.empty for name, column in COLUMNS.items()} | {"status": "missing"}
         past = self.earlier.sel(comparison=older).drop_vars(["description", "set", "over"])
-        past = past.reindex(hypothesis=results["hypothesis"].to_numpy(), fill_value=empty)
+        past = past.reindex(hypothesis=results["hypothesis"].values, fill_value=empty)
         joined = xr.concat([past, results], "comparison", coords="minimal", compat="override", join="exact")
         joined.attrs = results.attrs
         return joined

@@ -165,12 +165,15 @@ class Count(Job):
 class Explain(Job):
     """The kind of difference and the driving features of findings, as JSON."""
 
+    stride: int
+    """Flattened features for each sensor."""
+
     def run(self, source: Source) -> Arrays:
         explainer, needed = Explainer(self.design), self.needed()
         block = self.rows.read(source, needed)
         ranks, found = explainer.ranks(np.nan_to_num(block)), []
         for x, places, mended in self.samples(block, needed):
-            one = explainer(x, explainer.ranks(x) if mended else ranks[places])
+            one = explainer(x, explainer.ranks(x) if mended else ranks[places], needed[places] // self.stride)
             found.append(
                 [one.difference, needed[places[one.features]].tolist(), one.strengths.round(4).tolist()]
             )

@@ -40,7 +40,7 @@ COLUMNS = {
     "effect_size_high": Column(np.nan, "Its upper end."),
     "component": Column("", "For `adaptive`, the component that drove the result."),
     "difference": Column("", "For findings: `location`, `spread`, `location and spread` or `unclear`."),
-    "drivers": Column("", "For findings: the five features that differ most, strongest first."),
+    "drivers": Column("", "For findings: up to five features that differ most, strongest first."),
     "fdr_family": Column("", "The correction, and the tests that it covers."),
     "fwer_family": Column("", "The correction, and the tests that it covers."),
     "detail": Column(

@@ -112,7 +112,9 @@ def count_jobs(
 def explain_jobs(plan: Plan, p: int, hypotheses: Ints) -> list[Job]:
     n = min(len(plan.panels[p].rows.rows), DENSE_ROWS)
     pieces = _pieces(plan, p, hypotheses, lambda d: 2e-4 + n * (3e-8 * d + n * (1e-8 + 1e-10 * (d + n))))
-    return [Explain(**piece) for piece in pieces]
+    return [
+        Explain(**piece, stride=plan.selection.stride(plan.selection.feature_dims[0])) for piece in pieces
+    ]
 
 
 def picture_job(plan: Plan, p: int, m: int, hypothesis: int) -> Job | None:

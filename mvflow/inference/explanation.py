@@ -25,7 +25,7 @@ _LEVEL = 0.025
 class Explanation:
     difference: str
     features: Ints
-    """Positions of the strongest features, strongest first."""
+    """Positions of the strongest feature, and of the next that would be significant alone, in order."""
     strengths: Floats
     """Their rank correlation with the groups. With two groups or pairs it is positive where the first is
     higher (or more spread); with more groups it has no sign."""
@@ -43,8 +43,9 @@ class Explainer:
         """Features by rows. A feature's ranks serve every hypothesis that holds it."""
         return location_ranks(np.ascontiguousarray(x[self.rows].T), self.design.groups == 1)
 
-    def __call__(self, x: Floats, ranks: Floats) -> Explanation:
-        x = x[self.rows]
+    def __call__(self, x: Floats, ranks: Floats, sources: Ints | None = None) -> Explanation:
+        """Of features with one source, such as a sensor at several times, only the strongest is named."""
+        x, k = x[self.rows], self.design.groups
         location = self._locations_differ(ranks)
         if self.design.groups == 1 or self._spread_pvalue(x) > _LEVEL:
             difference = "location" if location else "unclear"
@@ -56,8 +57,14 @@ class Explainer:
             spread_sums, spread_strengths = self._correlations(location_ranks(deviations, False))
             wins = (spread_strengths > strengths) | (difference == "spread")
             sums[wins], strengths[wins] = spread_sums[wins], spread_strengths[wins]
-        top = np.argsort(-strengths, kind="stable")[:DRIVERS]
-        top = top[strengths[top] > 0]
+        gaps = np.ptp(self.member @ x / self.member.sum(axis=1, keepdims=True), axis=0) + np.abs(
+            x.mean(axis=0)
+        ) * (k == 1)
+        top = np.lexsort((-gaps, -strengths.round(12)))  # ranks tie wherever the groups are fully apart
+        if sources is not None and sources.min() < sources.max():
+            top = top[np.sort(np.unique(sources[top], return_index=True)[1])]
+        noticeable = self._pvalues(strengths[top[:DRIVERS]]) <= 2 * _LEVEL
+        top = top[: max(1, int(noticeable.sum()))]
         signs = np.sign(sums[top, 0]) if self.design.groups <= 2 else 1.0
         return Explanation(difference, top, strengths[top] * signs)
 
@@ -65,11 +72,14 @@ class Explainer:
         sums = ranks @ self.member.T
         return sums, np.sqrt(sums**2 @ (1.0 / self.member.sum(axis=1)))
 
+    def _pvalues(self, strengths: Floats) -> Floats:
+        """Of the Kruskal-Wallis or signed-rank test of single features, from the chi-square law."""
+        k = self.design.groups
+        return chdtrc(max(k - 1, 1), (len(self.rows) - (k > 1)) * strengths**2)
+
     def _locations_differ(self, ranks: Floats) -> bool:
         """By the ranks of one feature, after Bonferroni's correction, or else by those of all together."""
-        (d, n), k = ranks.shape, self.design.groups
-        chi_square = (n - (k > 1)) * self._correlations(ranks)[1].max() ** 2
-        if d * chdtrc(max(k - 1, 1), chi_square) <= _LEVEL / 2:
+        if len(ranks) * self._pvalues(self._correlations(ranks)[1].max(keepdims=True))[0] <= _LEVEL / 2:
             return True
         (deviate,) = Test(Quadratic(kernel=Gram(ranks.T)), self.design, 0).deviates()
         return bool(ndtr(-deviate) <= _LEVEL / 2)

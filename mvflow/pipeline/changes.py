@@ -67,11 +67,9 @@ class Changes:
 
 
 def _findings(analysis: str, dataset: str, results: xr.Dataset) -> list[dict[str, Any]]:
-    places = np.nonzero(results["pvalue_fdr"].to_numpy() <= results.attrs["alpha"])
-    columns = {
-        dim: results[dim].to_numpy()[at].tolist() for dim, at in zip(_IDENTITY[2:], places, strict=True)
-    }
-    columns |= {name: results[name].to_numpy()[places].tolist() for name in _VALUES}
+    places = np.nonzero(results["pvalue_fdr"].values <= results.attrs["alpha"])
+    columns = {dim: results[dim].values[at].tolist() for dim, at in zip(_IDENTITY[2:], places, strict=True)}
+    columns |= {name: results[name].values[places].tolist() for name in _VALUES}
     columns["effect_size"] = [None if size != size else size for size in columns["effect_size"]]
     columns["drivers"] = [names.split(", ") if names else [] for names in columns["drivers"]]
     return [

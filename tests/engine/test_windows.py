@@ -41,7 +41,7 @@ def test_a_fault_is_found_and_attributed():
     values[63:, 5:7] += 6
     found = run(daily(values), strata="weekday").to_dataframe().query("pvalue_fwer <= 0.05")
     assert found.index.tolist() == [("set0001", "2024-03-04 to 2024-03-10 vs baseline", "energy")]
-    assert {name[:4] for name in found.drivers.iloc[0].split(", ")[:4]} == {"f005", "f006"}
+    assert {name[:4] for name in found.drivers.iloc[0].split(", ")[:2]} == {"f005", "f006"}
 
 
 def test_only_new_or_changed_windows_are_computed():

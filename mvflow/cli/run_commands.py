@@ -38,6 +38,8 @@ def run(
     partition: Annotated[str | None, typer.Option(help="The SLURM partition, with --profile.")] = None,
 ) -> None:
     """Bring all results of a configuration up to date."""
+    if snakemake and not snakemake[0].startswith("-"):
+        raise typer.BadParameter(f"'{snakemake[0]}' is one argument too many. Give one configuration file.")
     stopped_by = signal.SIGINT
 
     def interrupt(number: int, _: object) -> None:

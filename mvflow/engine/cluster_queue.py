@@ -77,7 +77,9 @@ class Queue(contextlib.ExitStack):
         if jobs > self._wanted:
             self._wanted = jobs
             self._submit()
-            log.info("Submitted %d %s jobs for Dask at %s", jobs, self.settings.type, self._address)
+            log.info(
+                "Asked %s for Dask workers (%d), at %s", self.settings.type, jobs * self.cores, self._address
+            )
 
     def tend(self, workers: int) -> None:
         """Replace the jobs that have ended, as at their time limit, unless they end without ever working."""

@@ -4,6 +4,7 @@ import importlib.metadata
 import json
 from pathlib import Path
 
+import dask
 from distributed import Client, Security
 
 from mvflow.engine.cluster import ClusterError
@@ -11,6 +12,7 @@ from mvflow.engine.cluster_settings import Cluster, TlsFiles
 from mvflow.version import __version__
 
 _CONNECT_SECONDS = 10
+_SITE_CA = "distributed.comm.tls.ca-file"
 
 
 def connect(settings: Cluster) -> Client:
@@ -46,7 +48,7 @@ def _address(settings: Cluster) -> str:
         return f"{'tls' if secured else 'tcp'}://{address}"
     if secured and not address.startswith("tls://"):
         raise ClusterError(f"cluster: {address} does not use TLS. Give a tls:// address, or remove `tls`.")
-    if address.startswith("tls://") and not secured and not Security().tls_ca_file:
+    if address.startswith("tls://") and not secured and not dask.config.get(_SITE_CA, None):
         raise ClusterError(f"cluster: {address} uses TLS. Add `tls:` with the files `ca`, `cert` and `key`.")
     return address
 

@@ -27,7 +27,8 @@ log = logging.getLogger("mvflow")
 
 def main(threads: int, layout: Layout, job: str) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _stop)
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _stop)
     reporter = Reporter(layout.events, job)
     try:
         member = Member(layout)

@@ -159,7 +159,7 @@ def _why_stopped(layout: Layout, errors: list[str]) -> str:
     lines = layout.snakemake_log.read_text("utf-8", "replace").splitlines()
     causes = [i for i, line in enumerate(lines) if re.search(r"error[:\s]|Exception", line, re.IGNORECASE)]
     excerpt = lines[causes[0] : causes[0] + 3] if causes else lines[-3:]
-    return "\n".join(
-        ["Snakemake stopped early:", *(f"  {line[:300]}" for line in excerpt)]
-        + [f"See {layout.snakemake_log}. Finished work is kept: run again to resume."]
-    )
+    said = "".join(f"  {line[:300]}\n" for line in excerpt if line.strip())
+    for queued in sorted(layout.private.glob(".snakemake/slurm_logs/**/*.log"))[:1]:
+        said += f"SLURM's output is in {queued}.\n"
+    return f"Snakemake stopped early:\n{said}See {layout.snakemake_log}. Run again to resume."

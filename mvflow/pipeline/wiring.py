@@ -80,7 +80,7 @@ class Wiring:
         if self._member.run_is_over():
             raise MvflowError("the run that this belongs to is over.")
         if main:
-            signal.signal(signal.SIGINT, signal.default_int_handler)  # ignored under nohup and cron
+            _interrupt_once()
             threading.Thread(target=self._stop_with_run, daemon=True).start()
         return read_agenda(self.layout)
 
@@ -88,7 +88,7 @@ class Wiring:
         """An interrupt, unlike SIGTERM, makes Snakemake cancel the jobs that it has submitted."""
         while not self._member.run_is_over():
             time.sleep(0.5)
-        os.kill(os.getpid(), signal.SIGINT)
+        os.kill(os.getpid(), signal.SIGUSR1)
         time.sleep(30)
         os._exit(1)
 
@@ -137,3 +137,18 @@ class Wiring:
         return lambda wildcards, threads, attempt: resources.minutes(
             self._entry(rule, wildcards).seconds, threads, attempt
         )
+
+
+def _interrupt_once() -> None:
+    """Take SIGUSR1 for Ctrl-C, which a background job ignores, and let neither disturb the cancelling."""
+    numbers = [signal.SIGUSR1]
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        numbers.append(signal.SIGINT)
+
+    def interrupt(*_: object) -> None:
+        for number in numbers:
+            signal.signal(number, lambda *_: None)
+        raise KeyboardInterrupt
+
+    for number in numbers:
+        signal.signal(number, interrupt)

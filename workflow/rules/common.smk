@@ -10,7 +10,7 @@ wiring = Wiring(config, workflow)
 
 PYTHON = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
 
-JOB = "exec " + PYTHON + " -P -m mvflow.pipeline.job {threads} {params.job:q}"
+JOB = "exec %s -P -m mvflow.pipeline.job {threads} {params.job:q}" % PYTHON
 
 
 def own_environment(wildcards):

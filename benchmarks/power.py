@@ -120,7 +120,12 @@ def against_rivals(scenarios: Iterable[Scenario]) -> None:
     for scenario in scenarios:
         found.append(rates(scenario, ["adaptive", *RIVALS], 500))
         others = found[-1][RIVALS]
-        row(*describe(scenario), *found[-1][shown], others.max(), others.idxmax())
+        row(
+            *describe(scenario),
+            *found[-1][shown].astype(object).where(pd.notna, ""),
+            others.max(),
+            others.idxmax(),
+        )
     table = pd.DataFrame(found)
     best = table[RIVALS].max(axis=1)
     header("Method", "Scenarios", "Mean power", "Largest shortfall")

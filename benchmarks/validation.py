@@ -45,6 +45,8 @@ to `&effort 5000` for the papers' own numbers of trials. [Trials](#trials) gives
 A cell **agrees** if the two rates differ by at most 0.06, or by at most their Monte Carlo error: 1.96 standard
 errors of the difference, counting the trials on both sides. The target is 90% of each paper's own cells, apart
 from those set aside below. Two runs of one program would be within Monte Carlo error in about 95% of cells.
+The methods of a scenario see the same samples, so their chance misses come together, and a scenario that a paper
+prints twice counts twice.
 
 {overview}
 
@@ -57,6 +59,7 @@ Every miss is listed.
 
 Table 4.1. The run tests use the paper's randomized cut-offs. The sign and rank competitors use sign flips,
 where the paper reports the better of those and the limit law.
+Its PS-sign test exceeds its level on the mixture, which sign flips do not.
 
 {covering_path}
 

@@ -38,7 +38,8 @@ class Checkpoints:
         partial = self._path(key).with_suffix(f".{os.getpid()}")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            partial.write_bytes(_checksum(key, buffer.getvalue()) + buffer.getvalue())
+            with open(partial, "wb") as file:
+                file.writelines([_checksum(key, buffer.getbuffer()), buffer.getbuffer()])
             partial.replace(self._path(key))
         except OSError as error:
             with contextlib.suppress(OSError):
@@ -55,5 +56,7 @@ class Checkpoints:
         return self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.task"
 
 
-def _checksum(key: str, contents: bytes) -> bytes:
-    return hashlib.sha256(key.encode() + contents).digest()
+def _checksum(key: str, contents: bytes | memoryview) -> bytes:
+    digest = hashlib.sha256(key.encode())
+    digest.update(contents)
+    return digest.digest()

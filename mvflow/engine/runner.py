@@ -4,9 +4,10 @@ import contextlib
 import functools
 import itertools
 import logging
+import pickle
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 log = logging.getLogger("mvflow")
 
 Arrays = dict[str, np.ndarray]
+
+_BATCH_BYTES = 4 * 2**20
 
 
 class Task(Protocol):
@@ -133,10 +136,9 @@ def _spread(
         while True:
             if time.monotonic() > counted + 1:
                 window, counted = max(64, 4 * sum(client.nthreads().values())), time.monotonic()
-            if len(running) <= window * 3 // 4 and (
-                batch := list(itertools.islice(waiting, window - len(running)))
-            ):
-                futures = client.map(_perform, [_Opaque(tasks[i].portable()) for i in batch], pure=False)
+            room = window - len(running)
+            for batch in _batches(tasks, itertools.islice(waiting, room if room >= window // 4 else 0)):
+                futures = client.map(_unpack, [*batch.values()], pure=False, version=__version__)
                 running.update(zip(futures, batch, strict=True))
                 finished.update(futures)
             if not running:
@@ -161,15 +163,25 @@ def _spread(
                 client.cancel(list(running))
 
 
-class _Opaque:
-    """Dask takes dataclass arguments apart in search of futures; this hides a task from that."""
+def _batches(tasks: Sequence[Task], numbers: Iterable[int]) -> Iterator[dict[int, bytes]]:
+    """Tasks travel as bytes, which Dask neither searches for futures nor unpacks on the scheduler."""
+    from distributed.protocol.pickle import dumps
 
-    def __init__(self, task: Callable[[], Arrays]) -> None:
-        self.task, self.version = task, __version__
+    batch: dict[int, bytes] = {}
+    size = 0
+    for i in numbers:
+        packed = dumps(tasks[i].portable())
+        if batch and size + len(packed) > _BATCH_BYTES:
+            yield batch
+            batch, size = {}, 0
+        batch[i], size = packed, size + len(packed)
+    if batch:
+        yield batch
 
-    def __call__(self) -> Arrays:
-        if self.version != __version__:
-            raise ClusterError(
-                f"a worker has mvflow {__version__}, not {self.version}. Start all from one environment."
-            )
-        return self.task()
+
+def _unpack(packed: bytes, version: str) -> Arrays:
+    if version != __version__:
+        raise ClusterError(
+            f"a worker has mvflow {__version__}, not {version}. Start all from one environment."
+        )
+    return _perform(pickle.loads(packed))

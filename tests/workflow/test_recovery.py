@@ -1,5 +1,6 @@
 """Really killing runs and workers, filling the disk and damaging files, against an uninterrupted run."""
 
+import random
 import resource
 import signal
 
@@ -97,10 +98,8 @@ def test_earlier_outputs_survive_a_full_disk_and_a_damaged_store_is_rebuilt(proj
         resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
 
     sets = project.config["analyses"]["shift"]["sets"]
-    (project.folder / "sets.gmt").write_text(
-        "".join(f"{name}\t-\t{chr(9).join(features)}\n" for name, features in sets.items())
-        + "".join(f"{hash(i / 7)}\t-\tf1\n" for i in range(2000))
-    )
+    description = random.Random(0).randbytes(20_000).hex()  # too much for the room that is left
+    (project.folder / "sets.gmt").write_text(f"long\t{description}\tf0\tf1\n")
     project.config["analyses"]["shift"]["sets"] = "sets.gmt"
     assert "Check the free space" in project.run("--cores", "1", status=1, preexec_fn=little_room)
     assert project.stamps() == before

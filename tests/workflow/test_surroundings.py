@@ -70,6 +70,7 @@ def test_a_scheduler_without_workers_is_given_up(project):
 @pytest.mark.parametrize("writable", [True, False])
 def test_two_workers_start_without_compiled_kernels(project, uninterrupted, writable):
     project.make_long().config["cluster"] = {"workers": 2}
+    project.config["analyses"]["shift"]["alpha"] = 1e-12  # with no finding to describe, less is compiled
     cache, temporary = project.folder / "cache", project.folder / "tmp"
     temporary.mkdir()
     if not writable:  # files in the folders' places stop even root

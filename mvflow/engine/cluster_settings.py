@@ -46,17 +46,17 @@ class Cluster(Settings):
     type: Kind = "local"
     """`local` starts workers on this machine for long work, `none` computes in the job's own process, and
     `scheduler` uses the running Dask cluster at `address`. The others submit workers to that batch queue."""
-    workers: int | None = Field(None, ge=1)
+    workers: int | None = Field(default=None, ge=1)
     """How many workers to start for each analysis, however small. By default this follows the work."""
     address: str | None = None
     """A running Dask scheduler: its address, such as `tls://node1:8786`, or its scheduler file."""
     tls: bool | TlsFiles = True
     """For a queue, whether to authenticate and encrypt, with a key made for the job. For a running
     scheduler, the files `ca`, `cert` and `key`."""
-    wait_minutes: float | None = Field(None, gt=0)
+    wait_minutes: float | None = Field(default=None, gt=0)
     """How long to go without any worker before giving up: by default 10 for a running scheduler, and a day
     for a queue."""
-    cores: int | None = Field(None, ge=1)
+    cores: int | None = Field(default=None, ge=1)
     """Workers in each job of the queue, with a core each. By default 1."""
     memory: str | None = None
     """Memory for each job of the queue, such as `16GB`. By default 2 GB for each core."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from mvflow.arrays import Floats, Ints
 from mvflow.data.missing import mend_features
-from mvflow.data.source import Source
+from mvflow.data.source import InMemory, Source
 from mvflow.engine.observations import Rows
 from mvflow.engine.procedure import Procedure
 from mvflow.engine.runner import Arrays
@@ -225,6 +225,8 @@ class Bundle:
         return ";".join(job.label() for job in self.jobs)
 
     def portable(self) -> "Bundle":
+        if not isinstance(self.source, InMemory):
+            return self
         shifts = [(job.needed(), job.rows.column_shift) for job in self.jobs]
         columns = np.unique(np.concatenate([part for own, shift in shifts for part in (own, own + shift)]))
         return Bundle(self.source.portable(columns), self.jobs)

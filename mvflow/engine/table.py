@@ -86,7 +86,7 @@ def to_dataset(plan: Plan, table: Table, notes: list[str], warnings: list[str]) 
             "alpha": analysis.alpha,
             "seed": plan.seed,
             "settings": analysis.model_dump_json(),
-            "versions": _versions(),
+            "versions": software_versions(),
             "citations": [procedure.method.citation for procedure in plan.procedures],
             "notes": notes,
             "warnings": warnings,
@@ -95,7 +95,7 @@ def to_dataset(plan: Plan, table: Table, notes: list[str], warnings: list[str]) 
 
 
 @functools.cache
-def _versions() -> str:
+def software_versions() -> str:
     libraries = ("numpy", "scipy", "numba", "xarray", "zarr", "dask", "snakemake")
     versions = {name: importlib.metadata.version(name) for name in libraries}
     return json.dumps({"mvflow": __version__, "python": platform.python_version(), **versions})

@@ -14,6 +14,7 @@ from mvflow.engine.plan import Plan
 from mvflow.inference.effects import INTERVAL_REPLICATES
 from mvflow.inference.forms import DENSE_ROWS
 from mvflow.inference.nulls import resampling_null
+from mvflow.inference.observed import SCREEN_ROWS
 from mvflow.inference.sequential import STOP_AFTER
 
 TASK_SECONDS = 1.0
@@ -81,7 +82,8 @@ def count_jobs(
     screened = len(hypotheses) >= _WORTH_SCREENING
 
     def replicate(d: int) -> float:
-        return 0.0 if lawful else method.cost.replicate(n, d) * max(1, design.groups - 1)
+        alone = 0.0 if screened else 3e-9 * n + 2e-11 * min(n, SCREEN_ROWS) ** 2  # drawing, and no screen
+        return 0.0 if lawful else (alone + method.cost.replicate(n, d)) * max(1, design.groups - 1)
 
     widest = max(len(plan.hypotheses[h].columns) for h in hypotheses)
     block = float(stop - start)

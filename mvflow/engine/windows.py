@@ -47,7 +47,7 @@ def compare_windows(
     if not designs and (faults := [panel.obstacle for panel in panels if len(panel.groups) == 2]):
         raise MvflowError(f"windows: {faults[-1]}")
     warnings = _out_of_reach(analysis, designs[-1].smallest_pvalue) if designs else []
-    if source is not None and not analysis.blocks:
+    if source is not None and designs:
         warnings += _correlated(maker, source, days, last)
     sizes = dict(zip(GROUPS, designs[-1].group_sizes if designs else (0, 0), strict=True))
     return Comparisons(names, panels, sizes, warnings)
@@ -116,16 +116,29 @@ def _out_of_reach(analysis: Analysis, floor: float) -> list[str]:
 
 
 def _correlated(maker: PanelMaker, source: Source, days: Ints, last: int) -> list[str]:
-    """Judged on the latest 200 observations and up to 512 evenly spaced features."""
+    """Judged on up to 512 evenly spaced features, in the latest 200 observations or the means of as many blocks."""
     order = np.argsort(days, kind="stable")
-    latest = order[days[order] <= last][-200:]
+    order, blocks = order[days[order] <= last], maker.restrictions[1]
+    starts = np.arange(len(order))
+    if blocks is not None:
+        starts = np.flatnonzero(np.append(True, blocks[order][1:] != blocks[order][:-1]))
+    order, starts = order[starts[-200:][0] :], starts[-200:] - starts[-200:][0]
     columns = maker.selection.flat_columns()
     columns = columns[np.linspace(0, len(columns) - 1, min(len(columns), 512)).astype(int)]
-    correlation, pvalue = serial_correlation(maker.rows.take(latest).read(source, columns), days[latest] % 7)
+    sums = np.add.reduceat(maker.rows.take(order).read(source, columns), starts)
+    means = sums / np.diff(starts, append=len(order))[:, None]
+    correlation, pvalue = serial_correlation(means, days[order][starts] % 7 * (blocks is None))
     if pvalue > 0.01:
         return []
+    found = (
+        f"({correlation:.2f} beyond the weekly pattern, p = {pvalue:.2g}), by slow drift or by a real change"
+    )
+    gap = "leave out the weekends with `where`, which puts a gap between the weeks"
+    if blocks is not None:
+        return [
+            f"Successive blocks are correlated {found}. That raises false alarms: use longer blocks, or {gap}."
+        ]
     return [
-        f"Successive days are correlated ({correlation:.2f} beyond the weekly pattern, p = {pvalue:.2g}), by slow "
-        "drift or by a real change. Shuffling single days then raises false alarms. Use `blocks: week`, with "
-        "windows of several weeks and no weekday strata."
+        f"Successive days are correlated {found}. Shuffling single days then raises false alarms. Use "
+        f"`blocks: week`, with windows of several weeks and no weekday strata, and {gap}."
     ]

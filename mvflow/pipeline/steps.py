@@ -68,7 +68,10 @@ def _study(order: Order, item: Item, runner: Runner) -> xr.Dataset:
     from mvflow.studies.run import run_study, study_table
 
     array, source = order.open(item.dataset) if item.dataset else (None, None)
-    results = run_study(order.config.studies[item.name], order.config.seed, runner, array, source)
+    study = order.config.studies[item.name]
+    if item.dataset and study.missing is None:
+        study = study.model_copy(update={"missing": order.config.datasets[item.dataset].missing})
+    results = run_study(study, order.config.seed, runner, array, source)
     write_whole(Path(str(item.store)).with_name("power.tsv"), as_tsv(study_table(results)))
     return results
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from mvflow.data import missing
 from mvflow.data.select import Selection
 from mvflow.data.source import InMemory, Source
+from mvflow.engine.observations import refuse_missing
 from mvflow.engine.plan import Plan, make_plan, procedures_of
 from mvflow.engine.procedure import Procedure
 from mvflow.engine.runner import Runner
-from mvflow.engine.table import _versions
+from mvflow.engine.table import software_versions
 from mvflow.errors import MvflowError
 from mvflow.inference.design import Design
 from mvflow.methods.registry import get_method, refusal
@@ -58,7 +58,7 @@ def run_study(
         "seed": seed,
         "trials": study.n_trials,
         "settings": study.model_dump_json(),
-        "versions": _versions(),
+        "versions": software_versions(),
         "citations": [get_method(name).citation for name in study.methods],
         "notes": [],
         "warnings": [],
@@ -92,15 +92,8 @@ def _cells(
 
 def _refuse_missing(plan: Plan, population: Population, source: Source) -> None:
     """Before any trial, so that the refusal does not depend on which subsets are drawn."""
-    selection = plan.selection
     for rows in {id(panel.rows): panel.rows for panel, _ in population.hypotheses}.values():
-        step = max(1, 2**23 // len(rows.rows))
-        for start in range(0, len(population.columns), step):
-            columns = population.columns[start : start + step]
-            if len(absent := np.argwhere(~np.isfinite(rows.read(source, columns)))):
-                row, column = absent[0]
-                name = selection.column(selection.observations, "")[1][rows.rows[row]]
-                raise missing.refusal(name, selection.feature_names(columns[[column]])[0], len(absent))
+        refuse_missing(plan.selection, rows, source, population.columns)
 
 
 def _tasks(study: Study, cells: list[Cell], seed: int) -> list[list[Trials]]:

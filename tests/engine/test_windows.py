@@ -75,6 +75,8 @@ def test_warnings():
     assert run(daily(VALUES)).attrs["warnings"] == []
     with pytest.warns(UserWarning, match="Successive days are correlated"):
         compare_many(daily(VALUES.cumsum(axis=0)), **SETTINGS)
+    drifting = run(daily(VALUES.cumsum(axis=0)), blocks="week")
+    assert drifting.attrs["warnings"][-1].startswith("Successive blocks are correlated")
     with pytest.warns(UserWarning, match="No alarm is possible.*Lengthen"):
         compare_many(daily(VALUES), **SETTINGS, blocks="week")
     with pytest.warns(UserWarning, match="No alarm is possible.*n_resamples"):

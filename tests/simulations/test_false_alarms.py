@@ -7,9 +7,10 @@ from scipy import signal, stats
 
 from mvflow import compare_many
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Successive days are correlated")]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Successive")]
 BY_DAYS = {"windows": {"days": 7, "baseline": 56}, "strata": "weekday"}
 BY_WEEKS = {"windows": {"days": 28, "baseline": 112}, "blocks": "week"}
+BY_WORKING_WEEKS = BY_WEEKS | {"where": {"weekday": ["Mon", "Tue", "Wed", "Thu", "Fri"]}}
 
 
 def year(rng, settings, correlation):
@@ -28,7 +29,13 @@ def watch(values, settings, seed):
 
 @pytest.mark.parametrize(
     ("settings", "correlation", "years"),
-    [(BY_DAYS, 0, 300), (BY_DAYS, 0.5, 40), (BY_WEEKS, 0, 300), (BY_WEEKS, 0.5, 300)],
+    [
+        (BY_DAYS, 0, 300),
+        (BY_DAYS, 0.5, 40),
+        (BY_WEEKS, 0, 300),
+        (BY_WEEKS, 0.5, 300),
+        (BY_WORKING_WEEKS, 0.5, 300),
+    ],
 )
 def test_years_without_a_change(settings, correlation, years, capsys):
     rng = np.random.default_rng([years, int(10 * correlation)])
@@ -39,14 +46,17 @@ def test_years_without_a_change(settings, correlation, years, capsys):
         warned.append(any("correlated" in warning for warning in results.attrs["warnings"]))
     with capsys.disabled():
         print(f"\n| {settings} | {correlation} | {years} | {np.mean(alarms):.3f} | {np.mean(warned):.3f} |")
-    if correlation and settings is BY_DAYS:  # days are not exchangeable: the promise is the warning
-        assert all(warned)
-    else:
-        assert stats.binomtest(sum(alarms), years, 0.05, "greater").pvalue > 0.001
+    holds = stats.binomtest(sum(alarms), years, 0.05, "greater").pvalue > 0.001
+    if not correlation:
+        assert holds
         assert stats.binomtest(sum(warned), years, 0.01, "greater").pvalue > 0.001
+    elif settings is BY_DAYS:  # days are not exchangeable: the promise is the warning
+        assert all(warned)
+    else:  # as the manual says, weeks that touch are still correlated, and need the gap
+        assert holds == (settings is BY_WORKING_WEEKS)
 
 
-@pytest.mark.parametrize(("settings", "correlation"), [(BY_DAYS, 0), (BY_WEEKS, 0.5)])
+@pytest.mark.parametrize(("settings", "correlation"), [(BY_DAYS, 0), (BY_WORKING_WEEKS, 0.5)])
 def test_a_fault_in_one_corridor(settings, correlation, capsys):
     """Two sensors of the third corridor read two standard deviations high for the last 56 days."""
     rng = np.random.default_rng(1)

@@ -82,7 +82,7 @@ def test_walk_throughs_run(page, tmp_path, monkeypatch):
 )
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if "open_results(" in page.read_text("utf-8"):
+    if '("results/' in page.read_text("utf-8"):
         for command in ("init", "run"):
             subprocess.run([sys.executable, "-m", "mvflow", command], check=True)
     assert run_page(page, tmp_path, {"python"}).keys() > {"__builtins__"}

@@ -16,7 +16,7 @@ def workers(folder: Path, count: int) -> float:
     analysis = CONTRAST | {
         "sets": str(LEUKEMIA / "go_bp.gmt.gz"),
         "methods": ["chen_qin"],
-        "n_resamples": 79_999,
+        "n_resamples": 39_999,
     }
     config = {
         "datasets": {"leukemia": DATASET},
@@ -78,7 +78,7 @@ def main() -> None:
         one, many = small_datasets(folder, 1), small_datasets(folder, 200)
         row("200 small datasets v one", many, one, many / one)
         one, two = workers(folder, 1), workers(folder, 2)
-        row("One worker v two: `chen_qin`, leukemia, 79,999 replicates", one, two, one / two)
+        row("One worker v two: `chen_qin`, leukemia, 39,999 replicates", one, two, one / two)
         for step, kind in ((1, "daily"), (7, "weekly")):
             full, added = nights(folder, step)
             row(f"One more day v the whole year, {kind} windows", added, full, f"{added / full:.3f}")

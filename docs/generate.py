@@ -26,7 +26,7 @@ def _within(annotation: Any) -> Iterator[Any]:
         yield from _within(argument)
 
 
-def _keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
+def _keys(model: type[BaseModel]) -> Iterator[str]:
     for name, field in model.model_fields.items():
         default = field.get_default(call_default_factory=True)
         shown = (
@@ -37,7 +37,8 @@ def _keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
         choices = [f"`{part}`" for part in _within(field.annotation) if isinstance(part, str)]
         unnamed = [choice for choice in choices if choice not in str(field.description)]
         meaning = f"{field.description}" + f" Choices: {', '.join(choices)}." * bool(unnamed)
-        yield f"| {prefix}`{name}` | {'required' if field.is_required() else _cell(shown).replace(chr(34), '')} | {_cell(meaning)} |"
+        shown = "required" if field.is_required() else _cell(shown).replace('"', "")
+        yield f"| `{name}` | {shown} | {_cell(meaning)} |"
 
 
 def _sections(model: type[BaseModel], path: str) -> Iterator[str]:

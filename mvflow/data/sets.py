@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 from pathlib import Path
 
-from mvflow.data.table import TableOptions, read_table, squeezed
+from mvflow.data.table import TableOptions, read_table
+from mvflow.data.table_layout import squeezed
 from mvflow.data.text import read_text, suffix
 from mvflow.errors import MvflowError, listing
 

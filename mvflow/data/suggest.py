@@ -16,7 +16,8 @@ from mvflow.data.readers.formats import MATRIX_TABLE, SENSOR_TABLE, recognise
 from mvflow.data.readers.matrix import timestamp_column
 from mvflow.data.readers.sensors import numbered_run
 from mvflow.data.spec import DatasetSpec
-from mvflow.data.table import Table, TableOptions, read_table, squeezed
+from mvflow.data.table import Table, TableOptions, read_table
+from mvflow.data.table_layout import squeezed
 from mvflow.data.times import clock_time, looks_like_time
 
 _SENSOR_HEADER = re.compile(r"sensor|station|detector|site|device|meter|channel|number|id$|loc$")

@@ -4,7 +4,6 @@ Every cell of a text table or worksheet stays text until a reader asks for numbe
 leading zeros.
 """
 
-import csv
 import fnmatch
 import io
 import re
@@ -21,26 +20,20 @@ import pyarrow.csv
 from mvflow.data import limits, numbers
 from mvflow.data.labelled import as_text
 from mvflow.data.spec import DatasetSpec
+from mvflow.data.table_layout import (
+    DATE,
+    HEAD_LINES,
+    filled_width,
+    find_delimiter,
+    first_row,
+    is_remark,
+    names_columns,
+    note_titles,
+    split_rows,
+    squeezed,
+)
 from mvflow.data.text import read_utf8, suffix
 from mvflow.errors import MvflowError, listing, nearest
-
-FEATURE_HEADER = re.compile(
-    r"(gene|probe|probeset|feature|transcript|protein|ensembl|entrez|hgnc|hugo)s?(gene)?(id|name|symbol)?"
-    r"|symbol|idref"
-)
-ID_HEADER = re.compile(
-    r"((sample|subject|patient|cell|observation|obs|case|participant|row)s?)(id|name)?"
-    r"|id|name|index|barcode|unnamed0|indexlevel0|"
-)
-_DELIMITERS = "\t;|,"
-_HEAD_LINES = 120
-_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T].*)?")
-csv.field_size_limit(limits.LINE_BYTES)
-
-
-def squeezed(name: str) -> str:
-    """A header without case, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", name.casefold())
 
 
 @dataclass(frozen=True)
@@ -124,7 +117,7 @@ class Table:
         cells = self.columns[column]
         if not pa.types.is_string(cells.type):
             return not _is_numeric(cells.type)
-        if all(numbers.is_number(cell) and not _DATE.match(cell) for cell in cells[:3].to_pylist()):
+        if all(numbers.is_number(cell) and not DATE.match(cell) for cell in cells[:3].to_pylist()):
             return False
         cells = numbers.without_gaps(cells, self.options.markers).drop_null()
         return len(cells) > 0 and numbers.nearly_numbers(cells).mean() < 0.5
@@ -198,125 +191,30 @@ def parse_table(
     if declared := re.match(rb'"?sep=([^\n"])"?[,;\t]*\n', content):
         content, delimiter = b"\n" + content[declared.end() :], declared[1].decode()
     stream = io.BytesIO(content)
-    head = [line.decode() for _, line in zip(range(_HEAD_LINES), stream, strict=False)]
-    delimiter = delimiter or _delimiter(head)
+    head = [line.decode() for _, line in zip(range(HEAD_LINES), stream, strict=False)]
+    delimiter = delimiter or find_delimiter(head)
     if delimiter == " ":
         content = re.sub(rb"(?m)^ +| +$", b"", content.replace(b"\t", b" "))
     table = _parse_regular(content, head, delimiter, source, options, notes)
     if table is None:
-        table = table_from_rows(_split(io.StringIO(content.decode()), delimiter)[0], source, options, notes)
+        table = table_from_rows(
+            split_rows(io.StringIO(content.decode()), delimiter)[0], source, options, notes
+        )
     table.semicolons = delimiter == ";"
     return table
-
-
-def _split(lines: Iterable[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
-    """Rows of trimmed cells, and the line on which each ends."""
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    rows, ends = [], []
-    for row in reader:
-        rows.append([cell.strip() for cell in row])
-        ends.append(reader.line_num)
-    return rows, ends
-
-
-def _delimiter(head: list[str]) -> str:
-    lines = [line for line in head if line.strip() and not line.startswith("#")] or [*head, ""]
-    lines = [re.sub(r'"[^"]*"', "q", line[:1_000_000]) for line in lines]
-    scores = {}
-    for delimiter in _DELIMITERS:
-        counts = Counter(line.strip(" ").count(delimiter) for line in lines if delimiter in line.strip())
-        if counts:
-            # Decimal commas are on every line but the header, so presence counts as well as regularity.
-            scores[delimiter] = counts.total() + counts.most_common(1)[0][1]
-    spaced = Counter(len(line.split()) for line in lines)
-    width, regular = spaced.most_common(1)[0]
-    best = max(scores.values(), default=0)
-    if best < len(lines):
-        numeric = any(numbers.is_number(cell) for cell in lines[-1].split())
-        return (
-            " "
-            if width > 1 and regular > len(lines) / 2 and numeric
-            else max(scores or ",", key=lambda d: scores.get(d, 0))
-        )
-    return next(d for d in _DELIMITERS if scores.get(d, 0) >= 0.7 * best and (d != "|" or scores[d] == best))
-
-
-def _width(row: Sequence[str]) -> int:
-    """The number of cells up to the last that is filled."""
-    return next((n for n in range(len(row), 0, -1) if row[n - 1]), 0)
-
-
-def _first_row(rows: list[list[str]], source: str) -> int:
-    """Where the table starts, below any titles, comments and empty rows."""
-    filled = [(i, row) for i, row in enumerate(rows[:_HEAD_LINES]) if any(row)]
-    if not filled:
-        raise MvflowError(f"{source} is empty. Check that it was exported and copied in full.")
-    body = [row for _, row in filled if not row[0].startswith("#")] or [row for _, row in filled]
-    counts = sorted(sum(map(bool, row)) for row in body)
-    usual = counts[len(counts) // 2]
-    for place, (i, row) in enumerate(filled):
-        count = sum(map(bool, row))
-        following = filled[place + 1][1] if place + 1 < len(filled) else None
-        if row[0].startswith("#"):
-            # NumPy and many instruments write the header as a comment.
-            is_header = following and not following[0].startswith("#") and _width(row) == _width(following)
-            if is_header and following and count > 1 and _is_data(following[1:]) and not _is_data(row[1:]):
-                return i
-            continue
-        unnamed_first = count == usual - 1 and (not row[0] or (len(row) == count and count > 1))
-        if count >= usual or unnamed_first or count > max(usual / 2, 2) or (count > 1 and _is_data(row)):
-            return i
-    return filled[0][0]
-
-
-def _is_data(cells: Sequence[str]) -> bool:
-    filled = [cell for cell in cells[:200] if not numbers.is_gap(cell)]
-    return bool(filled) and all(numbers.is_number(cell) or _DATE.fullmatch(cell) for cell in filled)
-
-
-def _has_header(rows: list[list[str]], source: str, options: TableOptions, notes: list[str]) -> bool:
-    if options.header is not None:
-        return options.header
-    first, rest = rows[0][0], [cell for cell in rows[0][1:] if cell]
-    if _DATE.fullmatch(first):
-        return False
-    if not all(numbers.is_number(cell) or numbers.is_gap(cell) for cell in rest):
-        return True
-    whole = all(cell.isdecimal() for cell in rest) and len(set(rest)) == len(rest)
-    if not numbers.is_number(first):
-        known = FEATURE_HEADER.fullmatch(squeezed(first)) or ID_HEADER.fullmatch(squeezed(first))
-        if whole or (first and known) or all(_DATE.fullmatch(cell) for cell in rest):
-            return True
-    elif not (whole and first.isdecimal()) or first in rest:
-        return False
-    else:
-        ids = [int(cell) for cell in (first, *rest)]
-        below = [cell for row in rows[1:] for cell in row[:200] if numbers.is_number(cell)]
-        if not below:
-            return False
-        largest = max(len(re.match(r"\D?(\d*)", cell)[1]) for cell in below)  # type: ignore[index]
-        fractions = sum(not cell.lstrip("-").isdecimal() for cell in below) > len(below) / 2
-        counting = len(ids) > 2 and ids[0] <= 1 and ids == list(range(ids[0], ids[0] + len(ids)))
-        if (fractions and counting) or len(str(min(ids))) > largest + 1:
-            notes.append(f"The first row of {Path(source).name} ({listing(ids, 3)}) was read as a header.")
-            return True
-    raise MvflowError(
-        f"{source}: the first row ({listing(rows[0], 4)}) could be names or measurements. "
-        "Set `header: true` if it names the columns, or `header: false`."
-    )
 
 
 def _parse_regular(
     content: bytes, head: list[str], delimiter: str, source: str, options: TableOptions, notes: list[str]
 ) -> Table | None:
     """The fast way, for a body whose rows all have one length. None if they do not."""
-    rows, ends = _split(head, delimiter)
-    start = _first_row(rows, source)
+    rows, ends = split_rows(head, delimiter)
+    start = first_row(rows, source)
     body = [row for row in rows[start + 1 :] if any(row)]
-    if delimiter == " " or len(head) < _HEAD_LINES // 4 or not body or any("\n" in c for c in rows[start]):
+    if delimiter == " " or len(head) < HEAD_LINES // 4 or not body or any("\n" in c for c in rows[start]):
         return None
     own: list[str] = []
-    has_header = _has_header([rows[start], *body], source, options, own)
+    has_header = names_columns([rows[start], *body], source, options.header, own)
     offset = sum(len(line.encode()) for line in head[: ([0, *ends])[start + has_header]])
     places = [str(i) for i in range(len(body[0]))]
     quoted = content.find(b'"', offset) >= 0
@@ -332,7 +230,7 @@ def _parse_regular(
     except pa.ArrowInvalid:
         return None
     notes += own
-    _note_titles(rows[:start], source, notes)
+    note_titles(rows[:start], source, notes)
     return _tidy(
         Table(source, rows[start] if has_header else places, parsed.columns, options, has_header), notes
     )
@@ -340,20 +238,22 @@ def _parse_regular(
 
 def table_from_rows(rows: list[list[str]], source: str, options: TableOptions, notes: list[str]) -> Table:
     """The general way: rows of trimmed cells, of any lengths."""
-    start = _first_row(rows, source)
-    _note_titles(rows[:start], source, notes)
+    start = first_row(rows, source)
+    note_titles(rows[:start], source, notes)
     lines = [(i + 1, row) for i, row in enumerate(rows) if i >= start and any(row)]
-    has_header = _has_header([row for _, row in lines[:_HEAD_LINES]], source, options, notes)
+    has_header = names_columns([row for _, row in lines[:HEAD_LINES]], source, options.header, notes)
     names = lines.pop(0)[1] if has_header else [str(i) for i in range(len(lines[0][1]))]
     if has_header and lines:
-        names = [names[0].lstrip("# "), *names[1 : _width(names)]] if names[0].startswith("#") else names
-        usual = Counter(_width(row) for _, row in lines).most_common(1)[0][0]
+        names = (
+            [names[0].lstrip("# "), *names[1 : filled_width(names)]] if names[0].startswith("#") else names
+        )
+        usual = Counter(filled_width(row) for _, row in lines).most_common(1)[0][0]
         if usual == len(names) + 1 and len({row[0] for _, row in lines}) == len(lines):
             names = ["", *names]  # R leaves out the header of its row names
-    width, body = _width(names), []
+    width, body = filled_width(names), []
     for number, row in lines:
-        if _width(row) > len(names) or (len(row) < width and not options.ragged):
-            if not _is_remark(row):
+        if filled_width(row) > len(names) or (len(row) < width and not options.ragged):
+            if not is_remark(row):
                 raise MvflowError(
                     f"{source}, line {number} ('{row[0][:30]}'): {len(row):,} cell(s), but the first row has "
                     f"{width:,}. Check for a cut-off file, a stray delimiter or an unclosed quote."
@@ -362,22 +262,6 @@ def table_from_rows(rows: list[list[str]], source: str, options: TableOptions, n
         body.append(row[: len(names)] + [""] * (len(names) - len(row)))
     columns = [pa.chunked_array([column], pa.string()) for column in zip(*body, strict=True)]
     return _tidy(Table(source, names, columns, options, has_header), notes)
-
-
-def _is_remark(row: Sequence[str]) -> bool:
-    """Whether a short row is a comment or a footnote, and not a row of data that was cut off."""
-    if row[0].startswith("#") and not _is_data(row[1:]):
-        return True
-    return _width(row) == 1 and " " in row[0] and not re.match(r"\d{1,4}[-/.]\d", row[0])
-
-
-def _note_titles(rows: list[list[str]], source: str, notes: list[str]) -> None:
-    titles = [next(cell for cell in row if cell) for row in rows if any(row) and not row[0].startswith("#")]
-    if titles:
-        notes.append(
-            f"{len(titles)} row(s) above the table in {Path(source).name} were skipped, "
-            f"starting with '{titles[0][:40]}'."
-        )
 
 
 def _tidy(table: Table, notes: list[str]) -> Table:
@@ -408,7 +292,7 @@ def _tidy(table: Table, notes: list[str]) -> Table:
         remark = bare & numbers.matches(first, r"^\s*#")
         for row in range(len(table) - 1, 0, -1):
             cell = first[row].as_py().strip()
-            footnote = bare[row] and _is_remark([cell]) and len(cell.split()) > 1 + table.options.ragged
+            footnote = bare[row] and is_remark([cell]) and len(cell.split()) > 1 + table.options.ragged
             if footnote or re.fullmatch(r"(?i)(grand )?totals?:?|sum|summe|average|mean", cell):
                 remark[row] = True
             elif not (empty[row] or remark[row]):

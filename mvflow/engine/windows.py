@@ -40,7 +40,8 @@ def compare_windows(
             panels.append(maker(len(names), hypotheses, which, usual[which].astype(int), GROUPS))
             names.append(f"{np.datetime64(start, 'D')} to {np.datetime64(end, 'D')} vs baseline")
     if not panels:
-        why = f"no window of {windows.days} days is complete after a full baseline; the data end on {np.datetime64(last, 'D')}."
+        ending = np.datetime64(last, "D")
+        why = f"no window of {windows.days} days is complete after a full baseline; the data end on {ending}."
         waiting = Panel(0, hypotheses, maker.rows.take(np.empty(0, int)), GROUPS, None, why)
         return Comparisons([WAITING], [waiting], dict.fromkeys(GROUPS, 0), [f"Nothing is tested yet: {why}"])
     designs = [panel.design for panel in panels if panel.design]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mvflow.data import limits
@@ -205,6 +205,7 @@ def test_limits(read, monkeypatch, limit, value, message):
     st.sampled_from([(",", "."), ("\t", "."), (";", ","), ("\t", ","), (" ", ".")]),
     st.text('ab ,;"é', min_size=1, max_size=5),
 )
+@example([[0.0, 0.0, 0.0]] * 30, (",", "."), ";")
 def test_written_numbers_and_names_come_back_exactly(rows, marks, word):
     values, ids = np.array([[0.5, 1, 2], *rows]), [f"a{word}{i}" for i in range(len(rows) + 1)]
     text = pd.DataFrame(values, pd.Index(ids, name="id"), list("xyz")).to_csv(

@@ -11,7 +11,8 @@ from mvflow.data.labelled import MATRIX, labelled, repeated
 from mvflow.data.repeats import unique_features
 from mvflow.data.samples import Classes, Sheet, label_text
 from mvflow.data.spec import DatasetSpec
-from mvflow.data.table import FEATURE_HEADER, ID_HEADER, Table, squeezed
+from mvflow.data.table import Table
+from mvflow.data.table_layout import FEATURE_HEADER, ID_HEADER, squeezed
 from mvflow.data.times import looks_like_time
 from mvflow.errors import MvflowError, listing
 

@@ -14,7 +14,8 @@ from mvflow.data.labelled import DAYS, as_text, clock_labels, labelled
 from mvflow.data.repeats import unique_features
 from mvflow.data.samples import label_text
 from mvflow.data.spec import DAY_SECONDS, DatasetSpec, seconds
-from mvflow.data.table import Table, squeezed
+from mvflow.data.table import Table
+from mvflow.data.table_layout import squeezed
 from mvflow.data.times import Stamps, clock_time, localised, moment, parse_times, regular_times
 from mvflow.errors import MvflowError, listing
 

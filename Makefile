@@ -3,7 +3,7 @@ PYTHON ?= python3
 CONFIG ?= config/config.yaml
 BIN := .venv/bin
 
-.PHONY: run test lint docs test-slow test-browser test-slurm level benchmarks
+.PHONY: run test lint docs test-install test-slow test-browser test-slurm level benchmarks
 
 run: .venv/installed
 	$(BIN)/mvflow run "$(CONFIG)"
@@ -22,8 +22,11 @@ lint: .venv/installed-dev
 docs: .venv/installed
 	$(BIN)/python docs/generate.py
 
+test-install: .venv/installed-dev
+	$(BIN)/pytest -m slow -n 2 tests/test_installation.py
+
 test-slow: .venv/installed-dev
-	$(BIN)/pytest -m slow --ignore tests/simulations
+	$(BIN)/pytest -m slow -n 2 --ignore tests/simulations --ignore tests/test_installation.py
 
 level: .venv/installed-dev
 	$(BIN)/pytest -m slow tests/simulations

@@ -5,6 +5,7 @@ import faulthandler
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -81,6 +82,7 @@ def _serve(work: Callable[[int], Generator[Any, None, None]], start: int, sender
     """The parent alone answers Ctrl-C; Dask's workers inherit that."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, _leave)
+    sys.unraisablehook = _leave_after_all
     threading.Thread(target=_follow_parent, args=(os.getppid(),), daemon=True).start()
     with contextlib.suppress(OSError, ValueError):
         faulthandler.enable(all_threads=False)
@@ -96,6 +98,14 @@ def _serve(work: Callable[[int], Generator[Any, None, None]], start: int, sender
 def _leave(number: int, _: object) -> NoReturn:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     raise SystemExit(128 + number)
+
+
+def _leave_after_all(swallowed: Any) -> None:
+    """An exit raised inside a finaliser, or a callback of the compiler, goes nowhere. So ask again."""
+    if not isinstance(swallowed.exc_value, SystemExit):
+        return sys.__unraisablehook__(swallowed)
+    signal.signal(signal.SIGTERM, _leave)
+    threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGTERM)).start()
 
 
 def _follow_parent(parent: int) -> None:

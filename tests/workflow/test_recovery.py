@@ -44,10 +44,11 @@ def test_orphans_a_time_limit_ctrl_c_and_damaged_checkpoints(project, uninterrup
     project.config["cluster"] = "none"
 
     limited = project.start()
-    orphaned.wait_until_all_are_gone()
+    limited.until(lambda: "resuming after" in limited.output)
     after_a_new_checkpoint(project, limited).signal_all(signal.SIGTERM)
     assert "run again to resume" in limited.finish(128 + signal.SIGTERM)
     limited.wait_until_all_are_gone()
+    orphaned.wait_until_all_are_gone()
 
     interrupted = project.start(preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     after_a_new_checkpoint(project, interrupted).signal_all(signal.SIGINT)

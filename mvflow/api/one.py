@@ -11,13 +11,15 @@ from mvflow.api.samples import Labelled, aligned, as_seed, centre_of, labelled, 
 from mvflow.arrays import Floats, Ints
 from mvflow.data.missing import mend_features, refusal
 from mvflow.data.source import canonical_order
+from mvflow.data.spec import MissingPolicy
 from mvflow.engine.procedure import Procedure, at_floor
-from mvflow.engine.settings import DEFAULT_METHOD, MissingPolicy, NullName, Resampling
+from mvflow.engine.settings import DEFAULT_METHOD, NullName, Resampling
 from mvflow.engine.single import conclude
 from mvflow.errors import MvflowError, Unsuitable, nearest
 from mvflow.inference.design import Design
 from mvflow.inference.effects import EffectSizes
 from mvflow.inference.nulls import MONTE_CARLO
+from mvflow.inference.sequential import monte_carlo_error
 from mvflow.kernels.distances import squared_distances
 from mvflow.methods.base import Sample
 
@@ -98,7 +100,7 @@ def compare(
         pvalue=verdict.pvalue,
         null=verdict.null,
         n_resamples=verdict.n_resamples,
-        mc_error=(verdict.pvalue * (1 - verdict.pvalue) / verdict.n_resamples) ** 0.5 if random else 0.0,
+        mc_error=float(monte_carlo_error(verdict.pvalue, verdict.n_resamples)) if random else 0.0,
         at_floor=at_floor(verdict.null, verdict.pvalue, verdict.n_resamples, design),
         n_obs=len(x),
         n_features=x.shape[1],

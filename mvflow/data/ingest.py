@@ -77,8 +77,7 @@ def with_findings(array: xr.DataArray, spec: DatasetSpec) -> xr.DataArray:
     """Check the values of a user's store that is read in place. Stores that mvflow wrote carry their findings."""
     if not in_place(spec) or is_own_store(spec.path):
         return array
-    known = array.attrs.get("notes", [])
-    return with_notes(array, [note for note in checks.findings(array, spec) if note not in known])
+    return with_notes(array, checks.findings(array, spec))
 
 
 def load(spec: DatasetSpec) -> xr.DataArray:

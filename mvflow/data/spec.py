@@ -14,6 +14,8 @@ from pydantic import Field, field_validator
 from mvflow.errors import MvflowError, nearest
 from mvflow.settings import Settings
 
+MissingPolicy = Literal["refuse", "drop_features", "drop_observations", "impute"]
+
 DAY_SECONDS = 86_400
 _UNIT_SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
 _UNIT_SECONDS |= {"d": DAY_SECONDS, "day": DAY_SECONDS}
@@ -103,7 +105,7 @@ class DatasetSpec(Settings):
     missing_value: list[str] = Field(default=[])
     """Further values that mean "not measured", such as 0 or -999. Empty cells, NA and NaN always do."""
 
-    missing: Literal["refuse", "drop_features", "drop_observations", "impute"] = "refuse"
+    missing: MissingPolicy = "refuse"
     """What an analysis does about missing values. No choice looks at the groups, and all are counted."""
 
     repeats: Literal["refuse", "mean", "sum", "first", "last"] = "refuse"

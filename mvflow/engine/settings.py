@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from mvflow.data.spec import MissingPolicy
 from mvflow.settings import Settings
 
 DEFAULT_METHOD = "adaptive"
 NullName = Literal["auto", "exact", "enumerated", "permutation", "sign_flip", "bootstrap", "asymptotic"]
-MissingPolicy = Literal["refuse", "drop_features", "drop_observations", "impute"]
 
 
 def _as_texts(given: Any) -> Any:

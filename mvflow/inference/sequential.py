@@ -51,5 +51,5 @@ class Counts:
         )
 
 
-def monte_carlo_error(pvalues: Floats, replicates: Ints) -> Floats:
+def monte_carlo_error(pvalues: Floats | float, replicates: Ints | int) -> Floats:
     return np.sqrt(pvalues * (1 - pvalues) / replicates)

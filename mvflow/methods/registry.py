@@ -9,8 +9,7 @@ import mvflow.methods
 from mvflow.errors import MvflowError, nearest
 from mvflow.methods.base import Method
 
-DEFAULT = "adaptive"
-_GENERAL_PURPOSE = (DEFAULT, "energy", "spatial_rank_cvm", "path_runs")
+_GENERAL_PURPOSE = ("adaptive", "energy", "spatial_rank_cvm", "path_runs")
 
 
 @functools.cache

@@ -16,9 +16,9 @@ import numpy as np
 import xarray as xr
 import yaml
 
-from mvflow.data.ingest import load
-from mvflow.data.sets import read_sets
-from mvflow.data.spec import DatasetSpec
+from mvflow.io.ingest import load
+from mvflow.io.sets import read_sets
+from mvflow.io.spec import DatasetSpec
 
 LEUKEMIA = Path(
     os.environ.get("MVFLOW_LEUKEMIA") or Path(__file__).resolve().parents[2] / "shared/data/leukemia"

@@ -56,8 +56,8 @@ def time_pandas(folder: Path) -> dict[str, float]:
 def time_ingest(folder: Path) -> dict[str, float]:
     import dask.array  # noqa: F401  # xarray imports it on first use
 
-    from mvflow.data.ingest import ingest, open_dataset
-    from mvflow.data.spec import DatasetSpec
+    from mvflow.io.ingest import ingest, open_dataset
+    from mvflow.io.spec import DatasetSpec
 
     spec, store = DatasetSpec(path=str(folder)), folder.with_suffix(".zarr")
     start, clock = time.process_time(), time.perf_counter()

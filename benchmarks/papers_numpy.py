@@ -1,6 +1,6 @@
 """The five papers' main tests in plain NumPy, as a careful user would write them for untied data.
 
-Everything that can be vectorised is, and exact laws are tabulated once. Each function returns the
+Everything that can be vectorised is, and exact distributions are tabulated once. Each function returns the
 statistic and the p-value.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, special
 from scipy.spatial.distance import cdist
 
-from mvflow.kernels.orderings import neighbour_count
+from mvflow.kernels.families.orderings import neighbour_count
 
 Array = np.ndarray
 

@@ -72,7 +72,7 @@ HELD_OUT = [
     Scenario((30,), 10, "mixture", shift=0.3),
     Scenario((25,), 100, scatter="autoregressive(0.8)", shift=0.17),
 ]
-"""Laws and sizes chosen before the components were, with effects set by the rivals' power alone."""
+"""Distributions and sizes chosen before the components were, with effects set by the rivals' power alone."""
 
 SHAPES = ((25, 10), (25, 1000), (80, 50), (400, 10), (100, 5000), (20, 100_000))
 
@@ -85,9 +85,9 @@ def rates(scenario: Scenario, methods: list[str], trials: int) -> pd.Series:
 
 
 def describe(s: Scenario) -> list[object]:
-    law = ", ".join([s.distribution] + [s.scatter] * (s.scatter != "identity"))
+    distribution = ", ".join([s.distribution] + [s.scatter] * (s.scatter != "identity"))
     effect = f"{s.direction} {s.shift:g}" if s.spread == 1 else f"spread {s.spread:g}"
-    return ["+".join(map(str, s.sizes)), s.features, law, effect]
+    return ["+".join(map(str, s.sizes)), s.features, distribution, effect]
 
 
 def printed(paper: str) -> pd.DataFrame:
@@ -104,7 +104,7 @@ def two_samples() -> None:
     null = np.array([scenario.shift == 0 for scenario in table.index])
     rivals = table.loc[~null, table[null].max() <= HOLDS_LEVEL]
     ours = []
-    header("Sizes", "Features", "Law", "Effect", "adaptive", "Best printed", "")
+    header("Sizes", "Features", "Distribution", "Effect", "adaptive", "Best printed", "")
     for scenario, others in rivals.iterrows():
         ours.append(rates(scenario, ["adaptive"], 1000)["adaptive"])
         row(*describe(scenario), ours[-1], others.max(), others.idxmax())
@@ -116,7 +116,7 @@ def two_samples() -> None:
 
 def against_rivals(scenarios: Iterable[Scenario]) -> None:
     shown, found = ["adaptive", "energy", "spatial_rank_cvm"], []
-    header("Sizes", "Features", "Law", "Effect", *shown, "Best rival", "")
+    header("Sizes", "Features", "Distribution", "Effect", *shown, "Best rival", "")
     for scenario in scenarios:
         found.append(rates(scenario, ["adaptive", *RIVALS], 500))
         others = found[-1][RIVALS]

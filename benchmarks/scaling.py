@@ -21,13 +21,13 @@ import psutil
 import xarray as xr
 from distributed import Client
 
-from mvflow.data.ingest import open_dataset
-from mvflow.data.source import InStore
-from mvflow.data.spec import DatasetSpec
-from mvflow.engine.analysis import analyse
-from mvflow.engine.checkpoints import Checkpoints
-from mvflow.engine.runner import Arrays, Runner, Task
-from mvflow.engine.settings import Analysis
+from mvflow.analysis.run import analyse
+from mvflow.analysis.settings import Analysis
+from mvflow.analysis.source import InStore
+from mvflow.execution.checkpoints import Checkpoints
+from mvflow.execution.runner import Arrays, Runner, Task
+from mvflow.io.ingest import open_dataset
+from mvflow.io.spec import DatasetSpec
 
 SAMPLES, GENES, SETS, REPLICATES = 80, 10_000, 5_000, 99_999
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mvflow.data.store import read_store
-from mvflow.report.figures import ACCENT, ALERT, FAINT, MUTED, panels, style
+from mvflow.report.plots.figures import ACCENT, ALERT, FAINT, MUTED, panels, style
+from mvflow.storage.store import read_store
 from mvflow.studies.run import study_table
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -58,7 +58,7 @@ Every miss is listed.
 ## Covering paths: Biswas, Mukhopadhyay and Ghosh (2015)
 
 Table 4.1. The run tests use the paper's randomized cut-offs. The sign and rank competitors use sign flips,
-where the paper reports the better of those and the limit law.
+where the paper reports the better of those and the asymptotic distribution.
 Its PS-sign test exceeds its level on the mixture, which sign flips do not.
 
 {covering_path}
@@ -96,7 +96,7 @@ probably misprinted.
 ## Spatial ranks: Curry (2014)
 
 Tables 2.3 to 2.5, with 499 replicates. They are univariate, where the spatial rank test is `cramer_von_mises`.
-The sizes (50+50) and the t law's three degrees of freedom are inferred from the figures. Set aside: the upper half
+The sizes (50+50) and the three degrees of freedom of t are inferred from the figures. Set aside: the upper half
 of Table 2.3, ten cells, where all the printed tests, Wilcoxon's included, have less power than those shifts give.
 
 {spatial_rank_cvm}

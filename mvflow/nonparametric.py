@@ -16,14 +16,15 @@ from mvflow.arrays import Floats
 from mvflow.errors import MvflowError, nearest
 from mvflow.kernels import distances
 from mvflow.kernels.linear import normalise_rows, orthogonalise, product
-from mvflow.methods import cramer_von_mises, hyperplanes
-from mvflow.methods.conditioning import column_medians, lexicographic_order, unit_scale
-from mvflow.methods.hodges_lehmann import difference_median, walsh_median
-from mvflow.methods.ics import kurtosis_axes
-from mvflow.methods.interdirections import efficiency
-from mvflow.methods.public_ranks import covering_path, dissimilarity_ranks, rank_comparisons
-from mvflow.methods.scores import Score, Whitened
-from mvflow.methods.shapes import Fit, fit_signs, fit_spatial_median
+from mvflow.methods.affine.ics import kurtosis_axes
+from mvflow.methods.affine.interdirections import efficiency
+from mvflow.methods.orderings.public_ranks import covering_path, dissimilarity_ranks, rank_comparisons
+from mvflow.methods.ranks import cramer_von_mises
+from mvflow.methods.shared import hyperplanes
+from mvflow.methods.shared.conditioning import column_medians, lexicographic_order, unit_scale
+from mvflow.methods.shared.hodges_lehmann import difference_median, walsh_median
+from mvflow.methods.shared.scores import Score, Whitened
+from mvflow.methods.shared.shapes import Fit, fit_signs, fit_spatial_median
 
 __all__ = [
     "covering_path",

@@ -13,14 +13,14 @@ from pydantic import BaseModel
 
 import mvflow
 from mvflow import nonparametric
+from mvflow.analysis.results import COLUMNS
 from mvflow.cli import app
 from mvflow.config.model import Config
-from mvflow.data.ingest import open_dataset
-from mvflow.data.manifest import FORMAT_VERSION
-from mvflow.data.spec import DatasetSpec
-from mvflow.engine.table import COLUMNS
+from mvflow.io.ingest import open_dataset
+from mvflow.io.spec import DatasetSpec
 from mvflow.methods.registry import all_methods
 from mvflow.report.accessor import Results
+from mvflow.storage.manifest import FORMAT_VERSION
 
 HERE = Path(__file__).parent
 

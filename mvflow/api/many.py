@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from mvflow.analysis.run import analyse
+from mvflow.analysis.settings import Analysis
 from mvflow.api.samples import as_seed
-from mvflow.data.store import read_store
-from mvflow.engine.analysis import analyse
-from mvflow.engine.runner import Runner
-from mvflow.engine.settings import Analysis
 from mvflow.errors import MvflowError
+from mvflow.execution.runner import Runner
 from mvflow.methods.registry import get_method
 from mvflow.report import accessor as accessor  # registers Dataset.mvflow
+from mvflow.storage.store import read_store
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -6,22 +6,22 @@ from typing import Any, get_args
 
 import numpy as np
 
+from mvflow.analysis.missing import drop_or_impute, refusal
+from mvflow.analysis.procedure import Procedure, at_floor
+from mvflow.analysis.settings import DEFAULT_METHOD, NullName, Resampling
+from mvflow.analysis.single import conclude
+from mvflow.analysis.source import canonical_order
 from mvflow.api.result import Result
 from mvflow.api.samples import Labelled, aligned, as_seed, centre_of, labelled, per_row
 from mvflow.arrays import Floats, Ints
-from mvflow.data.missing import mend_features, refusal
-from mvflow.data.source import canonical_order
-from mvflow.data.spec import MissingPolicy
-from mvflow.engine.procedure import Procedure, at_floor
-from mvflow.engine.settings import DEFAULT_METHOD, NullName, Resampling
-from mvflow.engine.single import conclude
 from mvflow.errors import MvflowError, Unsuitable, nearest
-from mvflow.inference.design import Design
-from mvflow.inference.effects import EffectSizes
-from mvflow.inference.nulls import MONTE_CARLO
-from mvflow.inference.sequential import monte_carlo_error
+from mvflow.io.spec import MissingPolicy
 from mvflow.kernels.distances import squared_distances
 from mvflow.methods.base import Sample
+from mvflow.stats.effects import EffectSizes
+from mvflow.stats.nulls import MONTE_CARLO
+from mvflow.stats.schemes import Scheme
+from mvflow.stats.sequential import monte_carlo_error
 
 
 def compare(
@@ -77,23 +77,23 @@ def compare(
     parts = aligned([labelled(sample, place) for place, sample in enumerate(samples, 1)], paired)
     x, labels = _pool(parts, paired, center)
     restrictions = [per_row(strata, len(x), "strata"), per_row(blocks, len(x), "blocks")]
-    columns, mended = None, ""
+    columns, imputed = None, ""
     if missing != "refuse" or not np.isfinite(x).all():
-        rows, columns, x, mended = _complete(x, labels, parts, missing)
+        rows, columns, x, imputed = _complete(x, labels, parts, missing)
         labels, restrictions = (
             labels[rows],
             [None if names is None else names[rows] for names in restrictions],
         )
     order = canonical_order(x, *restrictions)
-    design = Design.build(labels[order], *[None if names is None else names[order] for names in restrictions])
+    scheme = Scheme.build(labels[order], *[None if names is None else names[order] for names in restrictions])
 
-    sample = Sample(np.ascontiguousarray(x.take(order, axis=0)), design.group_sizes, seed)
-    outcome = procedure.apply(sample, design)
+    sample = Sample(np.ascontiguousarray(x.take(order, axis=0)), scheme.group_sizes, seed)
+    outcome = procedure.apply(sample, scheme)
     if outcome.status == "unsuitable":
         raise Unsuitable(outcome.note)
-    verdict = conclude(outcome, procedure, design, resampling.max_resamples)
+    verdict = conclude(outcome, procedure, scheme, resampling.max_resamples)
     random = verdict.null in MONTE_CARLO
-    described = _Described(sample.x, design, seed, effect_interval, parts[0].features, columns)
+    described = _Described(sample.x, scheme, seed, effect_interval, parts[0].features, columns)
     return Result(
         method=method,
         statistic=outcome.statistic if outcome.status == "ok" else 0.0,
@@ -101,12 +101,12 @@ def compare(
         null=verdict.null,
         n_resamples=verdict.n_resamples,
         mc_error=float(monte_carlo_error(verdict.pvalue, verdict.n_resamples)) if random else 0.0,
-        at_floor=at_floor(verdict.null, verdict.pvalue, verdict.n_resamples, design),
+        at_floor=at_floor(verdict.null, verdict.pvalue, verdict.n_resamples, scheme),
         n_obs=len(x),
         n_features=x.shape[1],
         component=outcome.component,
         status=outcome.status,
-        note="; ".join(filter(None, [mended, outcome.note])),
+        note="; ".join(filter(None, [imputed, outcome.note])),
         seed=seed,
         _effect=described.effect,
         _explain=described.explain,
@@ -164,7 +164,7 @@ def _complete(x: Floats, labels: Ints, parts: list[Labelled], policy: str) -> tu
         rows = np.flatnonzero(present.all(axis=1))
         x, note = x[rows], f"{len(x) - len(rows):,} observations with missing values dropped"
     else:
-        x, columns, note = mend_features(x, policy)
+        x, columns, note = drop_or_impute(x, policy)
     if not len(columns) or len(set(labels[rows])) <= labels.max():
         raise MvflowError(f"{note}, which leaves a sample empty. Choose another policy for `missing`.")
     return rows, columns, x, note
@@ -175,7 +175,7 @@ class _Described:
     """Descriptions of a result, computed when first read: simulations want only the p-value."""
 
     x: Floats
-    design: Design
+    scheme: Scheme
     seed: int
     level: float | None
     features: list[Any] | None
@@ -183,14 +183,14 @@ class _Described:
     """The features kept, if not all."""
 
     def effect(self) -> tuple[float, float, float]:
-        effects = EffectSizes(self.design, self.seed, self.level)
+        effects = EffectSizes(self.scheme, self.seed, self.level)
         x = self.x[effects.rows]
         return effects(x, squared_distances(x))
 
     def explain(self) -> tuple[str, dict[Any, float]]:
-        from mvflow.inference.explanation import Explainer
+        from mvflow.stats.explanation import Explainer
 
-        explainer = Explainer(self.design)
+        explainer = Explainer(self.scheme)
         found = explainer(self.x, explainer.ranks(self.x))
         places = (found.features if self.columns is None else self.columns[found.features]).tolist()
         names = places if self.features is None else [self.features[place] for place in places]

@@ -68,9 +68,9 @@ def compare(
 ) -> None:
     """Compare the groups in one file and print the result, with no configuration."""
     import mvflow
-    from mvflow.data.ingest import load
-    from mvflow.data.spec import DatasetSpec
-    from mvflow.data.suggest import suggest
+    from mvflow.io.ingest import load
+    from mvflow.io.spec import DatasetSpec
+    from mvflow.io.suggest import suggest
 
     given = _settings(read, "--read") | {"path": file} | ({"samples": samples} if samples else {})
     kept = _settings(where, "--where")
@@ -114,9 +114,9 @@ def append(
     read: Read = None,
 ) -> None:
     """Add readings to a store of days. Safe to repeat; the store remembers how its files are read."""
-    from mvflow.data.append import append as append_readings
-    from mvflow.data.manifest import stored_attrs
-    from mvflow.data.suggest import suggest
+    from mvflow.io.append import append as append_readings
+    from mvflow.io.suggest import suggest
+    from mvflow.storage.manifest import stored_attrs
 
     if store.is_file():
         raise MvflowError(f"{store} is a file. The store comes first: mvflow append STORE.zarr FILE...")

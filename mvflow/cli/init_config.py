@@ -58,8 +58,8 @@ def copy_example(output: Path) -> list[str]:
 def write_config(files: list[str], output: Path, given: dict[str, Any]) -> list[str]:
     """Read the files, write a configuration for them, and say what was found."""
     from mvflow.cli.init_files import sort_files
-    from mvflow.data.sets import read_sets
-    from mvflow.data.spec import DatasetSpec
+    from mvflow.io.sets import read_sets
+    from mvflow.io.spec import DatasetSpec
 
     _refuse_existing(output)
     encoding = DatasetSpec.parse(given | {"path": files[0]}).encoding
@@ -134,10 +134,10 @@ def _relative(path: str, output: Path) -> str:
 
 def _study(dataset: _Dataset, output: Path) -> set[str]:
     """Read a dataset, settle its settings and its first analysis, and give the names of its features."""
-    from mvflow.data import checks
-    from mvflow.data.ingest import ingest, open_dataset
-    from mvflow.data.spec import DatasetSpec
-    from mvflow.data.suggest import suggest
+    from mvflow.io import checks
+    from mvflow.io.ingest import ingest, open_dataset
+    from mvflow.io.spec import DatasetSpec
+    from mvflow.io.suggest import suggest
 
     dataset.settings |= suggest(dataset.settings)
     spec = DatasetSpec.parse(dataset.settings).resolved(Path.cwd())
@@ -152,7 +152,7 @@ def _study(dataset: _Dataset, output: Path) -> set[str]:
 
 
 def _choose_analysis(dataset: _Dataset, array: "xr.DataArray", output: Path) -> None:
-    from mvflow.data.labelled import clock_seconds, identifiers, observation_labels
+    from mvflow.io.labelled import clock_seconds, identifiers, observation_labels
 
     counts = {name: Counter(filter(None, column)) for name, column in observation_labels(array).items()}
     counts = {name: found for name, found in counts.items() if 1 < len(found) <= min(30, len(array) / 1.5)}

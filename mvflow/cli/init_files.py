@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 from pathlib import Path
 
-from mvflow.data.fingerprint import data_files
-from mvflow.data.ingest import peek
-from mvflow.data.labelled import identifiers
-from mvflow.data.readers.formats import MATRIX_TABLE, recognise
-from mvflow.data.samples import Sheet, is_label_list
-from mvflow.data.sets import names_sets
-from mvflow.data.spec import DatasetSpec
-from mvflow.data.table import Table, TableOptions, read_table
-from mvflow.data.text import suffix
 from mvflow.errors import MvflowError, listing
+from mvflow.io.fingerprint import data_files
+from mvflow.io.ingest import read_coordinates
+from mvflow.io.labelled import identifiers
+from mvflow.io.parsing.table import Table, TableOptions, read_table
+from mvflow.io.parsing.text import suffix
+from mvflow.io.readers.formats import MATRIX_TABLE, recognise
+from mvflow.io.samples import Sheet, is_label_list
+from mvflow.io.sets import names_sets
+from mvflow.io.spec import DatasetSpec
 
 
 @dataclass
@@ -67,7 +67,7 @@ def _place_labels(path: str, table: Table, tables: dict[str, Table], roles: Role
             axes = axes if larger else []
         else:
             try:
-                coords = peek(DatasetSpec(path=data), Path(os.devnull))
+                coords = read_coordinates(DatasetSpec(path=data), Path(os.devnull))
                 axes = [list(identifiers(coords[coords.attrs["dims"][0]]))]
             except MvflowError:  # it is reported when the dataset is read with its settings
                 axes = []

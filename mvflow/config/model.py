@@ -7,11 +7,12 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from mvflow.data.spec import DatasetSpec, is_url
-from mvflow.engine.cluster_settings import Cluster
-from mvflow.engine.settings import Analysis, Texts
+from mvflow.analysis.settings import Analysis, Texts
 from mvflow.errors import nearest
+from mvflow.execution.cluster.settings import Cluster
+from mvflow.io.spec import DatasetSpec
 from mvflow.settings import Settings
+from mvflow.storage.files import is_url
 from mvflow.studies.settings import Study
 
 NAME = r"\w[\w.-]{0,99}"

@@ -72,8 +72,8 @@ def _cache_folder(source: Path) -> Path | None:
 def _with_imports(source: Path, seen: set[Path]) -> set[Path]:
     if source not in seen and source.is_file():
         seen.add(source)
-        for name in re.findall(r"^from mvflow\.kernels\.(\w+) import", source.read_text("utf-8"), re.M):
-            _with_imports(Path(__file__).with_name(f"{name}.py"), seen)
+        for name in re.findall(r"^from mvflow\.kernels\.([\w.]+) import", source.read_text("utf-8"), re.M):
+            _with_imports(Path(__file__).parent / f"{name.replace('.', '/')}.py", seen)
     return seen
 
 

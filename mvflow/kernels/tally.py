@@ -1,8 +1,8 @@
-"""From scores of replicates to exceedances, and to the spans that Westfall-Young step-down needs.
+"""From scores of replicates to exceedances, and to the intervals that Westfall-Young step-down needs.
 
 Step-down counts, for a hypothesis observed at z, the replicates in which some hypothesis observed at or
 below z scores at least z. So a hypothesis observed at `low` and scoring `high` in a replicate makes that
-replicate count for every z in [low, high]. The union of these spans, usually one or two per replicate,
+replicate count for every z in [low, high]. The union of these intervals, usually one or two per replicate,
 is all that a tile must return, and the unions of tiles merge in any order.
 """
 
@@ -14,7 +14,7 @@ from mvflow.kernels.jit import kernel
 
 @kernel
 def to_normal(score: float, mean: float, deviation: float, skewness: float) -> float:
-    """The cube-root transform of Wilson and Hilferty (1931), for a gamma law with these moments."""
+    """The cube-root transform of Wilson and Hilferty (1931), for a gamma distribution with these moments."""
     return (
         np.cbrt(1.0 + skewness * (score - mean) / deviation / 2.0) - 1.0
     ) * 6.0 / skewness + skewness / 6.0
@@ -57,7 +57,7 @@ def add_exceedances(
 
 
 @kernel
-def spans(
+def intervals(
     scores: Floats, thresholds: Floats, slack: Floats, lows: Floats, moments: Floats, first: int
 ) -> Floats:
     """Rows of (replicate, low, high), disjoint and sorted, for columns sorted by `lows`.
@@ -91,8 +91,8 @@ def spans(
 
 
 @kernel
-def merge_spans(one: Floats, other: Floats) -> Floats:
-    """The union of two results of `spans`."""
+def merge_intervals(one: Floats, other: Floats) -> Floats:
+    """The union of two results of `intervals`."""
     out = np.empty((len(one) + len(other), 3))
     i = j = count = 0
     while i < len(one) or j < len(other):

@@ -1,1 +1,1 @@
-"""One module per family of tests, and the registry that names them."""
+"""A folder for each family of tests, and the registry that names them."""

@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from mvflow.arrays import Floats
-from mvflow.inference.forms import DENSE_ROWS, Form, Kernel, Matrix, Radial
 from mvflow.kernels.distances import spatial_ranks, squared_distances, sum_directions
 from mvflow.settings import Settings
+from mvflow.stats.forms import DENSE_ROWS, Form, Kernel, Matrix, Radial
 
 DesignName = Literal["one_sample", "two_sample", "k_sample"]
 """A paired design is the one-sample design of its differences."""
@@ -109,13 +109,13 @@ class Method:
     the caller adds the names of methods that work."""
     designs: tuple[DesignName, ...]
     needs: tuple[Need, ...] = ()
-    laws: tuple[Literal["exact", "asymptotic"], ...] = ()
+    nulls: tuple[Literal["exact", "asymptotic"], ...] = ()
     """Nulls that it offers beside resampling, at least for some data."""
     invariances: tuple[Invariance, ...] = ()
     options: type[Settings] = NoOptions
     cost: Cost = Cost()
 
-    def obstacle(self, sizes: tuple[int, ...], d: int) -> str | None:
+    def skip_reason(self, sizes: tuple[int, ...], d: int) -> str | None:
         """Why this method cannot test groups of these sizes with d features, or None if it can."""
         design = ANY[min(len(sizes), 3) - 1]
         if design not in self.designs:

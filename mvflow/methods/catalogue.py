@@ -13,7 +13,7 @@ def facts(method: Method) -> dict[str, str]:
         "designs": ", ".join(_DESIGNS[design] for design in method.designs),
         "needs": "; ".join(need.text for need in method.needs),
         "statistic": method.statistic,
-        "nulls": ", ".join(["resampling", *method.laws]),
+        "nulls": ", ".join(["resampling", *method.nulls]),
         "invariant to": ", ".join(name.replace("_", " ") for name in method.invariances),
         "options": ", ".join(method.options.model_fields),
         "source": method.citation,

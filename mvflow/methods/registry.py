@@ -14,10 +14,8 @@ _GENERAL_PURPOSE = ("adaptive", "energy", "spatial_rank_cvm", "path_runs")
 
 @functools.cache
 def all_methods() -> Mapping[str, Method]:
-    modules = [
-        importlib.import_module(f"mvflow.methods.{module.name}")
-        for module in pkgutil.iter_modules(mvflow.methods.__path__)
-    ]
+    found = pkgutil.walk_packages(mvflow.methods.__path__, "mvflow.methods.")
+    modules = [importlib.import_module(module.name) for module in found]
     return {method.name: method for module in modules for method in getattr(module, "METHODS", ())}
 
 
@@ -33,7 +31,7 @@ def refusal(method: Method, cause: str, sizes: tuple[int, ...], d: int) -> str:
     others = [
         other.name
         for other in map(all_methods().get, _GENERAL_PURPOSE)
-        if other is not None and other is not method and other.obstacle(sizes, d) is None
+        if other is not None and other is not method and other.skip_reason(sizes, d) is None
     ]
     remedy = f"Use {' or '.join(others[:2])} instead." if others else "More observations are needed."
     return f"{cause.rstrip('.')}. {remedy}"

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from mvflow.errors import MvflowError
-from mvflow.pipeline.files import write_whole
 from mvflow.pipeline.layout import Layout
+from mvflow.storage.files import write_whole
 
 REPORT = "report/all"
 

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import Any
 
 from mvflow.config.model import Config
-from mvflow.data.fingerprint import file_fingerprint, fingerprint, in_place, input_bytes
-from mvflow.data.manifest import stored_attrs
 from mvflow.errors import MvflowError
+from mvflow.io.fingerprint import file_fingerprint, fingerprint, in_place, input_bytes
 from mvflow.pipeline.layout import Layout
 from mvflow.pipeline.receipts import read_receipt
+from mvflow.storage.manifest import stored_attrs
 from mvflow.version import __version__
 
 _FEW = 4

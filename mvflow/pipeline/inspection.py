@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from mvflow.analysis.observations import refuse_missing
+from mvflow.analysis.plan import Plan, make_plan
+from mvflow.analysis.selection import Selection
+from mvflow.analysis.source import InStore, Source
+from mvflow.analysis.tiling import estimate
 from mvflow.config.model import Config
-from mvflow.data.ingest import ingest, open_dataset, with_findings
-from mvflow.data.select import Selection
-from mvflow.data.source import InStore, Source
-from mvflow.engine.observations import refuse_missing
-from mvflow.engine.plan import Plan, make_plan
-from mvflow.engine.tiling import estimate
 from mvflow.errors import MvflowError, listing
+from mvflow.io.ingest import ingest, open_dataset, with_findings
 from mvflow.pipeline.graph import Graph
 from mvflow.studies.run import check_study
 
@@ -70,8 +70,8 @@ def _analysis(config: Config, name: str, dataset: str, array: xr.DataArray, sour
 
 
 def _refuse_missing(plan: Plan, source: Source) -> None:
-    tested = [hypothesis.columns for hypothesis in plan.hypotheses if not hypothesis.obstacle]
-    used = np.isin(plan.rows.rows, np.concatenate([panel.rows.rows for panel in plan.panels]))
+    tested = [hypothesis.columns for hypothesis in plan.hypotheses if not hypothesis.skip_reason]
+    used = np.isin(plan.rows.rows, np.concatenate([contrast.rows.rows for contrast in plan.contrasts]))
     if tested and used.any():
         rows = plan.rows.take(np.flatnonzero(used))
         refuse_missing(plan.selection, rows, source, np.unique(np.concatenate(tested)))

@@ -12,15 +12,15 @@ from collections.abc import Generator
 from pathlib import Path
 from typing import NoReturn
 
-from mvflow.engine import progress
 from mvflow.errors import MvflowError
+from mvflow.execution import progress
 from mvflow.pipeline.agenda import REPORT, read_agenda
 from mvflow.pipeline.events import Reporter
-from mvflow.pipeline.files import unwritable
 from mvflow.pipeline.isolation import Crash, isolated
 from mvflow.pipeline.layout import Layout
 from mvflow.pipeline.lock import Member
 from mvflow.pipeline.receipts import Failures, read_receipt, write_receipt
+from mvflow.storage.files import unwritable
 
 log = logging.getLogger("mvflow")
 

@@ -18,12 +18,12 @@ from mvflow.errors import MvflowError
 from mvflow.pipeline.agenda import REPORT, Agenda
 from mvflow.pipeline.display import Display
 from mvflow.pipeline.events import Follower, Reporter
-from mvflow.pipeline.files import unwritable
 from mvflow.pipeline.graph import Item
 from mvflow.pipeline.layout import Layout
 from mvflow.pipeline.lock import RUN_VARIABLE, THIS_RUN, call_off
 from mvflow.pipeline.preparation import prepared
 from mvflow.pipeline.receipts import described, read_receipt, write_receipt
+from mvflow.storage.files import unwritable
 
 _ALWAYS = (
     *("--config", "mvflow_launched=True", "--workflow-profile", "none", "--keep-going", "--nolock"),

@@ -19,8 +19,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from mvflow.errors import MvflowError
-from mvflow.pipeline.files import unwritable
 from mvflow.pipeline.layout import Layout
+from mvflow.storage.files import unwritable
 
 RUN_VARIABLE = "MVFLOW_RUN"
 """Tells a job which run it belongs to."""

@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from mvflow.config.model import Config
-from mvflow.data.fingerprint import in_place
-from mvflow.data.manifest import StoreFiles
-from mvflow.data.spec import DatasetSpec
 from mvflow.errors import MvflowError
+from mvflow.io.fingerprint import in_place
+from mvflow.io.spec import DatasetSpec
 from mvflow.pipeline.graph import Item
 from mvflow.pipeline.layout import Layout
 from mvflow.pipeline.receipts import Failures
+from mvflow.storage.manifest import StoreFiles
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mvflow.data.source import Source
+    from mvflow.analysis.source import Source
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,8 @@ class Order:
 
     def open(self, dataset: str) -> "tuple[xr.DataArray, Source]":
         """An ingested dataset, lazily, and the way for tasks to read it."""
-        from mvflow.data.ingest import open_dataset
-        from mvflow.data.source import InStore
+        from mvflow.analysis.source import InStore
+        from mvflow.io.ingest import open_dataset
 
         spec = self.config.datasets[dataset]
         location = spec.path if in_place(spec) else str(self.layout.dataset(dataset))

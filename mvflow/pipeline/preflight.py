@@ -7,13 +7,13 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Generator
 from dataclasses import dataclass
 
-from mvflow.data.fingerprint import data_files
-from mvflow.data.manifest import StoreFiles
-from mvflow.engine.cluster import check_cluster
 from mvflow.errors import MvflowError
+from mvflow.execution.cluster.connection import check_cluster
+from mvflow.io.fingerprint import data_files
 from mvflow.pipeline.graph import Graph, Item
 from mvflow.pipeline.isolation import Crash, isolated
 from mvflow.pipeline.resources import Size, ingest_size, one_after_another, report_size
+from mvflow.storage.manifest import StoreFiles
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import json
 
-from mvflow.pipeline.files import write_whole
 from mvflow.pipeline.layout import Layout
+from mvflow.storage.files import write_whole
 
 Failures = list[list[str]]
 """The analysis or study (empty for an ingest), the dataset, and the reason."""

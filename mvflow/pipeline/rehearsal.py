@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from mvflow.analysis.plan import make_plan, procedures_of
+from mvflow.analysis.selection import Selection
+from mvflow.analysis.tiling import estimate
 from mvflow.config.model import Config
-from mvflow.data.ingest import peek
-from mvflow.data.select import Selection
-from mvflow.engine.plan import make_plan, procedures_of
-from mvflow.engine.tiling import estimate
 from mvflow.errors import MvflowError
+from mvflow.io.ingest import read_coordinates
 from mvflow.pipeline.graph import Graph, Item, placed
 from mvflow.pipeline.preflight import Fault
 from mvflow.pipeline.resources import Size
@@ -27,7 +27,7 @@ def rehearse(graph: Graph, items: list[tuple[str, Item]]) -> Iterator[Size | Fau
     @functools.lru_cache(maxsize=1)
     def labels_of(dataset: str) -> xr.Dataset | Fault:
         try:
-            return peek(config.datasets[dataset], graph.layout.dataset(dataset))
+            return read_coordinates(config.datasets[dataset], graph.layout.dataset(dataset))
         except Exception as error:  # whatever a damaged file causes, the other datasets must go on
             misspelt = isinstance(error, MvflowError) and "Did you mean" in str(error)
             return Fault(f"datasets.{dataset}: {error}", not misspelt, misspelt)

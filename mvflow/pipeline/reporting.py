@@ -4,14 +4,14 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
-from mvflow.data.store import read_store
 from mvflow.errors import MvflowError
-from mvflow.pipeline.changes import Changes
-from mvflow.pipeline.files import write_whole
+from mvflow.monitoring.changes import Changes
 from mvflow.pipeline.order import Order
-from mvflow.report.page import render_report
+from mvflow.report.html.page import render_report
 from mvflow.report.run import Failure, Run
 from mvflow.report.summary import as_tsv, summary_table
+from mvflow.storage.files import write_whole
+from mvflow.storage.store import read_store
 
 log = logging.getLogger("mvflow")
 

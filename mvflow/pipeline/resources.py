@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from mvflow.engine.cluster_settings import Cluster
+    from mvflow.execution.cluster.settings import Cluster
 
 _PROCESS_MB = 600
 """A process with the numerical stack loaded and kernels compiled."""
@@ -20,7 +20,7 @@ class Size(NamedTuple):
     rows: int = 0
 
     def threads(self, cluster: "Cluster") -> int:
-        from mvflow.engine.cluster import WORTH_A_CLUSTER
+        from mvflow.execution.cluster.connection import WORTH_A_CLUSTER
 
         if cluster.type != "local":
             return 1

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import xarray as xr
 
-from mvflow.data.fingerprint import file_fingerprint, fingerprint, in_place, input_files
-from mvflow.data.ingest import ingest, with_findings
-from mvflow.data.manifest import stored_attrs
-from mvflow.data.store import read_store, write_store
-from mvflow.engine.checkpoints import Checkpoints
-from mvflow.engine.cluster import Connection
-from mvflow.engine.runner import Runner
 from mvflow.errors import MvflowError
-from mvflow.pipeline.files import write_whole
+from mvflow.execution.checkpoints import Checkpoints
+from mvflow.execution.cluster.connection import Connection
+from mvflow.execution.runner import Runner
+from mvflow.io.fingerprint import file_fingerprint, fingerprint, in_place, input_files
+from mvflow.io.ingest import ingest, with_findings
 from mvflow.pipeline.graph import Item
 from mvflow.pipeline.order import Order
+from mvflow.storage.files import write_whole
+from mvflow.storage.manifest import stored_attrs
+from mvflow.storage.store import read_store, write_store
 
 log = logging.getLogger("mvflow")
 
@@ -51,7 +51,7 @@ def compute(order: Order, item: Item, connection: Connection) -> None:
 
 
 def _analysis(order: Order, item: Item, runner: Runner) -> xr.Dataset:
-    from mvflow.engine.analysis import analyse
+    from mvflow.analysis.run import analyse
 
     array, source = order.open(item.dataset)
     array = with_findings(array, order.config.datasets[item.dataset])

@@ -4,15 +4,15 @@ import logging
 from collections.abc import Generator
 from pathlib import Path
 
-from mvflow.data.fingerprint import in_place
-from mvflow.data.manifest import DamagedStore
-from mvflow.engine.cluster import ClusterError, Connection
 from mvflow.errors import MvflowError
-from mvflow.pipeline.files import out_of_space, write_whole
+from mvflow.execution.cluster.connection import ClusterError, Connection
+from mvflow.io.fingerprint import in_place
 from mvflow.pipeline.graph import Item
 from mvflow.pipeline.layout import Layout
 from mvflow.pipeline.order import Order
 from mvflow.pipeline.receipts import Failures, described
+from mvflow.storage.files import out_of_space, write_whole
+from mvflow.storage.manifest import DamagedStore
 
 log = logging.getLogger("mvflow")
 

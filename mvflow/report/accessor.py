@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from mvflow.errors import MvflowError, nearest
-from mvflow.report.answer import Answer, answer
-from mvflow.report.cautions import Caution, cautions
-from mvflow.report.digest import Digest
 from mvflow.report.run import Run
 from mvflow.report.summary import result_columns
-from mvflow.report.words import effect_text, p_text, shortened
+from mvflow.report.text.answer import Answer, answer
+from mvflow.report.text.cautions import Caution, cautions
+from mvflow.report.text.words import effect_text, p_text, shortened
+from mvflow.report.view import View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,8 +42,8 @@ class Results:
             headline, *more = attrs["answer"]
             told = [Caution(level, text) for level in ("warning", "note") for text in attrs[f"{level}s"]]
             return Summary(Answer(headline, False, [("Also", text) for text in more]), told)
-        digest = Digest(self._results)
-        return Summary(answer(digest), cautions([digest]))
+        view = View(self._results)
+        return Summary(answer(view), cautions([view]))
 
     def plot(self, kind: str | None = None, *, finding: int = 0) -> "Figure":
         """One of the report's pictures, as a matplotlib Figure.
@@ -56,20 +56,20 @@ class Results:
         finding
             Which of the top findings, from 0.
         """
-        from mvflow.report.pictures import finding_pictures, overview_pictures
+        from mvflow.report.plots.pictures import finding_pictures, overview_pictures
         from mvflow.report.study_section import plot_study
 
         if self._is_study():
             if kind not in (None, "power"):
                 raise MvflowError(f"a study has no picture '{kind}'. Its only one is 'power'.")
             return plot_study(self._results)
-        digest = Digest(self._results)
-        pictures = overview_pictures(digest, sparing=False)
-        if 0 <= finding < len(digest.pictured):
-            pictures += finding_pictures(digest, digest.pictured[finding])
+        view = View(self._results)
+        pictures = overview_pictures(view, sparing=False)
+        if 0 <= finding < len(view.pictured):
+            pictures += finding_pictures(view, view.pictured[finding])
         elif finding or kind in ("ordination", "null", "drivers"):
             raise MvflowError(
-                f"there is no finding {finding} to draw: these results have {len(digest.pictured)} with pictures, "
+                f"there is no finding {finding} to draw: these results have {len(view.pictured)} with pictures, "
                 "counted from 0. Only the strongest significant results have them."
             )
         if not pictures:
@@ -81,7 +81,7 @@ class Results:
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
         """Write the report of these results: one file that works offline."""
-        from mvflow.report.page import render_report
+        from mvflow.report.html.page import render_report
 
         results = self._results
         name, dataset = results.attrs.get("analysis", ""), results.attrs.get("dataset", "")
@@ -145,7 +145,7 @@ class Summary:
         )
 
     def _repr_html_(self) -> str:
-        from mvflow.report.templating import render
+        from mvflow.report.html.templating import render
 
         return render("notebook.html", answer=self._answer, cautions=self._cautions)
 

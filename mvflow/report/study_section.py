@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import xarray as xr
 from markupsafe import Markup
 
-from mvflow.report.figures import inline
-from mvflow.report.study_figure import caption, cell_table, plot_study, varying
+from mvflow.report.plots.figures import inline
+from mvflow.report.plots.study_figure import caption, cell_table, plot_study, varying
 
 __all__ = ["plot_study", "study_section"]
 

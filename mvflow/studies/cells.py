@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from mvflow.analysis import missing
+from mvflow.analysis.plan import Contrast, Plan
+from mvflow.analysis.source import Source
 from mvflow.arrays import Floats, Ints
-from mvflow.data import missing
-from mvflow.data.source import Source
-from mvflow.engine.plan import Panel, Plan
 from mvflow.errors import MvflowError, Unsuitable
-from mvflow.inference.design import Design
+from mvflow.stats.schemes import Scheme
 from mvflow.studies.notation import group_sizes
 from mvflow.studies.scenarios import Scenario
 
@@ -42,11 +42,11 @@ class Simulated:
             "spread": float(scenario.spread),
         }
 
-    def draw(self, rng: np.random.Generator) -> tuple[Floats, Design]:
+    def draw(self, rng: np.random.Generator) -> tuple[Floats, Scheme]:
         """Rows come in random order, so that no method can read the groups off their positions."""
         x = self.scenario.pooled(rng)
         order = rng.permutation(len(x))
-        return x[order], Design.build(self.scenario.labels[order])
+        return x[order], Scheme.build(self.scenario.labels[order])
 
     def portable(self) -> Self:
         return self
@@ -56,7 +56,7 @@ class Simulated:
 class Population:
     """The hypotheses of an analysis, each with the observations that subsets are drawn from."""
 
-    hypotheses: list[tuple[Panel, Ints]]
+    hypotheses: list[tuple[Contrast, Ints]]
     policy: str
     source: Source | None
 
@@ -64,11 +64,11 @@ class Population:
     def of(cls, plan: Plan, source: Source | None) -> Self:
         groups = len(plan.group_sizes)
         hypotheses = [
-            (replace(panel, hypotheses=panel.hypotheses[:0]), plan.hypotheses[h].columns)
-            for panel in plan.panels
-            if panel.design is not None and panel.design.groups == groups
-            for h in panel.hypotheses.tolist()
-            if not plan.hypotheses[h].obstacle
+            (replace(contrast, hypotheses=contrast.hypotheses[:0]), plan.hypotheses[h].columns)
+            for contrast in plan.contrasts
+            if contrast.scheme is not None and contrast.scheme.groups == groups
+            for h in contrast.hypotheses.tolist()
+            if not plan.hypotheses[h].skip_reason
         ]
         if not hypotheses:
             raise MvflowError(
@@ -89,7 +89,9 @@ class Population:
     @cached_property
     def available(self) -> tuple[int, ...]:
         """Observations, or blocks, that each group has in every hypothesis."""
-        counts = [panel.design.unit_sizes.sum(axis=0) for panel, _ in self.hypotheses if panel.design]
+        counts = [
+            contrast.scheme.unit_sizes.sum(axis=0) for contrast, _ in self.hypotheses if contrast.scheme
+        ]
         return tuple(np.min(counts, axis=0).tolist())
 
     def sizes(self, text: str) -> tuple[int, ...]:
@@ -128,10 +130,10 @@ class Subsets:
         measure = "level" if self.level else "power"
         return {"measure": measure, "sizes": "+".join(map(str, self.sizes)), "features": self.features}
 
-    def draw(self, rng: np.random.Generator) -> tuple[Floats, Design]:
+    def draw(self, rng: np.random.Generator) -> tuple[Floats, Scheme]:
         population = self.population
-        panel, columns = population.hypotheses[rng.integers(len(population.hypotheses))]
-        whole = panel.design
+        contrast, columns = population.hypotheses[rng.integers(len(population.hypotheses))]
+        whole = contrast.scheme
         assert whole is not None
         assert population.source is not None
         chosen = [
@@ -139,18 +141,18 @@ class Subsets:
             for group, size in enumerate(self.sizes)
         ]
         rows = rng.permutation(np.flatnonzero(np.isin(whole.units, np.concatenate(chosen))))
-        x = panel.rows.take(rows).read(population.source, columns)
+        x = contrast.rows.take(rows).read(population.source, columns)
         if population.policy in ("drop_features", "impute"):
-            x = missing.mend_features(x, population.policy)[0]
+            x = missing.drop_or_impute(x, population.policy)[0]
             if not x.size:
                 raise Unsuitable("every feature has missing values; choose another policy for `missing`")
-        design = _part(whole, rows, whole.labels[rows])
+        scheme = _part(whole, rows, whole.labels[rows])
         if self.level:
-            relabelled = design.drawn(int(rng.integers(2**63)), 0, 1)[0]
-            if design.groups == 1:
-                return x * (1.0 - 2.0 * relabelled)[:, None], design
+            relabelled = scheme.drawn(int(rng.integers(2**63)), 0, 1)[0]
+            if scheme.groups == 1:
+                return x * (1.0 - 2.0 * relabelled)[:, None], scheme
             return x, _part(whole, rows, relabelled)
-        return x, design
+        return x, scheme
 
     def portable(self) -> Self:
         population = self.population
@@ -160,14 +162,14 @@ class Subsets:
         )
 
 
-def _part(whole: Design, rows: Ints, labels: Ints) -> Design:
+def _part(whole: Scheme, rows: Ints, labels: Ints) -> Scheme:
     """The design of some rows, with the strata and blocks that they have in the whole."""
     if whole.unrestricted:
-        return Design.build(labels)
+        return Scheme.build(labels)
     units = whole.units[rows]
     strata = np.searchsorted(whole.unit_sizes.sum(axis=1).cumsum(), units, side="right")
     try:
-        return Design.build(labels, strata, units)
+        return Scheme.build(labels, strata, units)
     except MvflowError:
         raise Unsuitable("no stratum of the subset holds two groups; larger subsets are needed") from None
 

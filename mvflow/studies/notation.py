@@ -41,7 +41,7 @@ def family(text: str, known: Mapping[str, Parameter | None]) -> tuple[str, float
     name, bracket, rest = (part.strip() for part in text.partition("("))
     if name == "cauchy" and "t" in known:
         raise MvflowError(
-            "'cauchy' has two meanings. Write t(1) for the elliptical law, or independent_t(1)."
+            "'cauchy' has two meanings. Write t(1) for the elliptical distribution, or independent_t(1)."
         )
     if name not in known:
         raise MvflowError(f"'{name}' is not valid. {nearest(name, known)}")

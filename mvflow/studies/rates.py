@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.special import bdtrc
 
 from mvflow.arrays import Bools, Floats, Ints
-from mvflow.engine.runner import Arrays
+from mvflow.execution.runner import Arrays
 from mvflow.studies.cells import Cell
 from mvflow.studies.settings import Study
 

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from mvflow.data.select import Selection
-from mvflow.data.source import InMemory, Source
-from mvflow.engine.observations import refuse_missing
-from mvflow.engine.plan import Plan, make_plan, procedures_of
-from mvflow.engine.procedure import Procedure
-from mvflow.engine.runner import Runner
-from mvflow.engine.table import software_versions
+from mvflow.analysis.observations import refuse_missing
+from mvflow.analysis.plan import Plan, make_plan, procedures_of
+from mvflow.analysis.procedure import Procedure
+from mvflow.analysis.results import software_versions
+from mvflow.analysis.selection import Selection
+from mvflow.analysis.source import InMemory, Source
 from mvflow.errors import MvflowError
-from mvflow.inference.design import Design
+from mvflow.execution.runner import Runner
 from mvflow.methods.registry import get_method, refusal
+from mvflow.stats.schemes import Scheme
 from mvflow.studies.advice import advise
 from mvflow.studies.cells import Cell, Population, Simulated, Subsets
 from mvflow.studies.rates import tabulate
@@ -92,7 +92,7 @@ def _cells(
 
 def _refuse_missing(plan: Plan, population: Population, source: Source) -> None:
     """Before any trial, so that the refusal does not depend on which subsets are drawn."""
-    for rows in {id(panel.rows): panel.rows for panel, _ in population.hypotheses}.values():
+    for rows in {id(contrast.rows): contrast.rows for contrast, _ in population.hypotheses}.values():
         refuse_missing(plan.selection, rows, source, population.columns)
 
 
@@ -113,7 +113,7 @@ def _procedures(study: Study, cells: list[Cell], seed: int) -> list[Procedure]:
     """The tests of a study, unless it is plain that none could ever reject."""
     procedures = procedures_of(study.analysis(), seed)
     resampled = study.null in ("permutation", "sign_flip", "bootstrap") or (
-        study.null == "auto" and any("exact" not in procedure.method.laws for procedure in procedures)
+        study.null == "auto" and any("exact" not in procedure.method.nulls for procedure in procedures)
     )
     if resampled and 1 / (1 + study.n_resamples) > study.alpha:
         raise MvflowError(
@@ -122,10 +122,10 @@ def _procedures(study: Study, cells: list[Cell], seed: int) -> list[Procedure]:
         )
     fixed_shape = not (study.blocks or study.sets or study.over)
     if fixed_shape and all(
-        p.method.obstacle(cell.sizes, cell.features) for p in procedures for cell in cells
+        p.method.skip_reason(cell.sizes, cell.features) for p in procedures for cell in cells
     ):
         method, sizes, d = procedures[0].method, cells[-1].sizes, cells[-1].features
-        raise MvflowError("methods: " + refusal(method, str(method.obstacle(sizes, d)), sizes, d))
+        raise MvflowError("methods: " + refusal(method, str(method.skip_reason(sizes, d)), sizes, d))
     return procedures
 
 
@@ -142,7 +142,7 @@ def _describe_data(
         )
     if population.policy in ("drop_features", "impute"):
         notes.append(f"Missing values are treated within each subset, by the policy `{population.policy}`.")
-    floors = {each: Design.build(np.arange(len(each)).repeat(each)).smallest_pvalue for each in sizes}
+    floors = {each: Scheme.build(np.arange(len(each)).repeat(each)).smallest_pvalue for each in sizes}
     notes += [
         f"With {'+'.join(map(str, each))} {unit} the smallest valid p-value is {floor:.3g}, so only a randomized "
         f"or approximate test can reject at {analysis.alpha:g}."

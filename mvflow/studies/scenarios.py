@@ -17,7 +17,7 @@ from mvflow.studies.settings import Scenarios
 
 @dataclass(frozen=True)
 class Scenario:
-    """One law of the data. The fields are those of `Scenarios`, with one value each.
+    """One distribution of the data. The fields are those of `Scenarios`, with one value each.
 
     >>> x, y = Scenario((10, 15), 4, "t(3)", shift=0.5).samples(np.random.default_rng(0))
     >>> x.shape, y.shape
@@ -42,7 +42,7 @@ class Scenario:
 
     @property
     def is_null(self) -> bool:
-        """Whether the groups share one law, or the one sample is symmetric about the origin."""
+        """Whether the groups share one distribution, or the one sample is symmetric about the origin."""
         if len(self.sizes) > 1:
             return self.spread == 1 and bool((self.locations == self.locations[0]).all())
         skewed = family(self.distribution, DISTRIBUTIONS)[0] in ("chi_square", "pareto")
@@ -79,7 +79,7 @@ def expand(grids: Iterable[Scenarios]) -> list[Scenario]:
 
 
 def noise(distribution: str, n: int, d: int, rng: np.random.Generator) -> Floats:
-    """Rows before scatter and shift. The skewed laws are not centred, and none is rescaled."""
+    """Rows before scatter and shift. The skewed distributions are not centred, and none is rescaled."""
     name, value = family(distribution, DISTRIBUTIONS)
     if name == "independent_t":
         return rng.standard_cauchy((n, d)) if value == 1 else rng.standard_t(value, (n, d))

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, FiniteFloat, PositiveInt, field_validator, model_validator
 
-from mvflow.data.spec import MissingPolicy
-from mvflow.engine.settings import DEFAULT_METHOD, Analysis, NullName, Texts
+from mvflow.analysis.settings import DEFAULT_METHOD, Analysis, NullName, Texts
 from mvflow.errors import listing
+from mvflow.io.spec import MissingPolicy
 from mvflow.settings import Settings
 from mvflow.studies.notation import DISTRIBUTIONS, SCATTERS, family, group_sizes, shift_pattern
 

@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mvflow.engine.procedure import Procedure
-from mvflow.engine.runner import Arrays
+from mvflow.analysis.procedure import Procedure
 from mvflow.errors import Unsuitable
-from mvflow.inference.counting import count
-from mvflow.inference.design import Design
-from mvflow.inference.nulls import Replicates, resampling_null
+from mvflow.execution.runner import Arrays
 from mvflow.methods.base import Sample
+from mvflow.stats.counting import count
+from mvflow.stats.nulls import Replicates, resampling_null
+from mvflow.stats.schemes import Scheme
 from mvflow.studies.cells import Cell
 
 
@@ -52,15 +52,15 @@ class Trials:
             rng = np.random.default_rng([self.seed, self._identity, trial])
             seed = int(rng.integers(2**62))
             try:
-                x, design = self.cell.draw(rng)
+                x, scheme = self.cell.draw(rng)
             except Unsuitable as error:
                 untested += 1
                 notes = [note or str(error) for note in notes]
                 continue
-            sample = Sample(np.ascontiguousarray(x), design.group_sizes, seed)
+            sample = Sample(np.ascontiguousarray(x), scheme.group_sizes, seed)
             for m, procedure in enumerate(self.procedures):
                 try:
-                    rejected, null = decide(replace(procedure, seed=seed), sample, design, self.alpha)
+                    rejected, null = decide(replace(procedure, seed=seed), sample, scheme, self.alpha)
                 except Unsuitable as error:
                     untested[m] += 1
                     notes[m] = notes[m] or str(error)
@@ -75,19 +75,19 @@ class Trials:
         }
 
 
-def decide(procedure: Procedure, sample: Sample, design: Design, alpha: float) -> tuple[bool, str]:
+def decide(procedure: Procedure, sample: Sample, scheme: Scheme, alpha: float) -> tuple[bool, str]:
     """Whether the p-value is at most alpha, and its null. Replicates stop once they cannot change that."""
-    outcome = procedure.apply(sample, design)
+    outcome = procedure.apply(sample, scheme)
     if outcome.status != "ok":
         raise Unsuitable(outcome.note)
-    if outcome.law is not None:
-        return outcome.law[1] <= alpha, outcome.law[0]
+    if outcome.closed_form is not None:
+        return outcome.closed_form[1] <= alpha, outcome.closed_form[0]
     assert outcome.test is not None
-    null, total = resampling_null(procedure.null, design, procedure.n_resamples)
+    null, total = resampling_null(procedure.null, scheme, procedure.n_resamples)
     observed = int(null != "enumerated")
     exceedances, start, stop = 0, 0, max(64, math.ceil(4 * alpha * total))
     while start < total and (observed + exceedances) / (observed + total) <= alpha:
-        replicates = Replicates(design, null, procedure.seed, start, min(stop, total), 1e8)
+        replicates = Replicates(scheme, null, procedure.seed, start, min(stop, total), 1e8)
         exceedances += int(count([outcome.test], replicates, screened=False).counts[0])
         start, stop = stop, 5 * stop
     return (observed + exceedances) / (observed + total) <= alpha, null
@@ -99,10 +99,10 @@ def trial_seconds(cell: Cell, procedures: Sequence[Procedure]) -> float:
     seconds = 2e-4 + 3e-8 * n * d
     for procedure in procedures:
         method = procedure.method
-        if method.obstacle(cell.sizes, d) is None:
-            by_law = procedure.null == "asymptotic" or (
-                procedure.null in ("auto", "exact") and "exact" in method.laws
+        if method.skip_reason(cell.sizes, d) is None:
+            closed_form = procedure.null == "asymptotic" or (
+                procedure.null in ("auto", "exact") and "exact" in method.nulls
             )
-            replicates = 0 if by_law else procedure.n_resamples
+            replicates = 0 if closed_form else procedure.n_resamples
             seconds += 2e-4 + method.cost.embed(n, d) + replicates * (method.cost.replicate(n, d) + 1e-8 * n)
     return seconds

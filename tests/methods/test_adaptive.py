@@ -10,15 +10,15 @@ from arrays import matrix, sets_of
 from scipy import stats
 
 from mvflow import compare, compare_many
-from mvflow.inference import observed
-from mvflow.inference.counting import count
-from mvflow.inference.design import Design
-from mvflow.inference.forms import DENSE_ROWS, Combination, Gram
-from mvflow.inference.nulls import Replicates
-from mvflow.inference.scoring import dense
-from mvflow.methods.adaptive import adaptive
-from mvflow.methods.adaptive_views import Views
+from mvflow.methods.adaptive.combination import adaptive
+from mvflow.methods.adaptive.views import Views
 from mvflow.methods.base import Sample
+from mvflow.stats import observed
+from mvflow.stats.counting import count
+from mvflow.stats.forms import DENSE_ROWS, Combination, Gram
+from mvflow.stats.nulls import Replicates
+from mvflow.stats.schemes import Scheme
+from mvflow.stats.scoring import dense
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -96,7 +96,7 @@ def test_each_part_equals_its_definition(shape, digits, one_sample):
         assert offsets[name] == pytest.approx(offset, abs=1e-12)
 
 
-def largest_deviate(x, one_sample, contrasts):
+def largest_zscore(x, one_sample, contrasts):
     """The statistic of any contrast, with moments taken by brute force over all of `contrasts`."""
     parts = []
     for kernel, offset in plain(x, one_sample).values():
@@ -119,7 +119,7 @@ def test_two_samples_equal_scipys_enumeration(d, digits):
     def contrast(rows):
         return np.isin(np.arange(11), rows) - 5 / 11
 
-    statistic = largest_deviate(
+    statistic = largest_zscore(
         x, False, np.array([contrast(c) for c in itertools.combinations(range(11), 5)])
     )
     expected = stats.permutation_test(
@@ -133,7 +133,7 @@ def test_two_samples_equal_scipys_enumeration(d, digits):
 @pytest.mark.parametrize(("d", "digits"), [(1, None), (3, 0), (30, None)])
 def test_one_sample_equals_scipys_enumeration(d, digits):
     x = draw(9, d, digits=digits) + 1
-    statistic = largest_deviate(x, True, np.array(list(itertools.product([-1.0, 1.0], repeat=9))))
+    statistic = largest_zscore(x, True, np.array(list(itertools.product([-1.0, 1.0], repeat=9))))
     expected = stats.permutation_test(
         (np.ones(9),), statistic, permutation_type="samples", alternative="greater"
     )
@@ -193,12 +193,12 @@ def test_dependence_and_heaviness_tell_kinds_of_data_apart():
 
 
 @pytest.mark.parametrize("offset", [-0.7, 1.3])
-def test_an_offset_lowers_every_deviate_by_that_much(offset):
-    design = Design.build(np.arange(14) % 2)
+def test_an_offset_lowers_every_zscore_by_that_much(offset):
+    scheme = Scheme.build(np.arange(14) % 2)
     for name, part in adaptive(Sample(draw(14, 25), (7, 7))).parts.items():
         level, lowered = (
-            observed.Test(Combination(parts={name: part}, offsets={name: o}), design, 0).statistics(
-                design.drawn(0, 0, 50)
+            observed.Test(Combination(parts={name: part}, offsets={name: o}), scheme, 0).statistics(
+                scheme.drawn(0, 0, 50)
             )
             for o in (0.0, offset)
         )
@@ -207,13 +207,13 @@ def test_an_offset_lowers_every_deviate_by_that_much(offset):
 
 @pytest.mark.parametrize("groups", [1, 2, 3])
 def test_the_fast_path_counts_what_the_plain_path_counts(groups):
-    design = Design.build(np.arange(21) % groups)
+    scheme = Scheme.build(np.arange(21) % groups)
     tests = [
-        observed.Test(adaptive(Sample(draw(21, d, digits=digits), design.group_sizes)), design, 0)
+        observed.Test(adaptive(Sample(draw(21, d, digits=digits), scheme.group_sizes)), scheme, 0)
         for d, digits in itertools.product((1, 2, 8, 30, 200), (None, 0))
     ]
-    replicates = Replicates(design, "sign_flip" if groups == 1 else "permutation", 0, 0, 999)
-    labellings = design.drawn(0, 0, 999)
+    replicates = Replicates(scheme, "sign_flip" if groups == 1 else "permutation", 0, 0, 999)
+    labellings = scheme.drawn(0, 0, 999)
     expected = [(test.statistics(labellings) >= test.observed.score - 1e-9).sum() for test in tests]
     for screened in (True, False):
         assert count(tests, replicates, screened=screened).counts.tolist() == expected

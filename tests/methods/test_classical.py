@@ -11,7 +11,7 @@ from scipy import linalg, stats
 from scipy.spatial.distance import cdist, pdist
 
 import mvflow
-from mvflow.inference.forms import DENSE_ROWS
+from mvflow.stats.forms import DENSE_ROWS
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 seeds = st.integers(0, 2**32)
@@ -48,7 +48,7 @@ def test_ics_statistics(seed, sizes, d):
 
 
 @given(seeds, st.lists(st.integers(4, 6), min_size=1, max_size=2))
-def test_sign_laws_hold_with_ties_and_zeros(seed, sizes):
+def test_sign_distributions_hold_with_ties_and_zeros(seed, sizes):
     groups = draw(seed, sizes, 1, digits=0)
     exact = mvflow.compare(*groups, method="ics_sign_last")
     listed = mvflow.compare(*groups, method="ics_sign_last", null="permutation")
@@ -57,7 +57,7 @@ def test_sign_laws_hold_with_ties_and_zeros(seed, sizes):
 
 
 @pytest.mark.parametrize("method", ["ics_rank_last", "wilcoxon_rank_sum", "kolmogorov_smirnov"])
-def test_ties_void_the_rank_laws(method):
+def test_ties_void_the_rank_distributions(method):
     assert mvflow.compare([1, 2, 2, 5], [2, 3, 7], method=method).null == "enumerated"
 
 

@@ -46,7 +46,7 @@ def ordinary(name, design):
     """Data that this method is made for."""
     sizes = SIZES[design]
     for shape in itertools.product((sizes, (10,) * len(sizes)), (3, 1)):
-        if METHODS[name].obstacle(*shape) is None:
+        if METHODS[name].skip_reason(*shape) is None:
             return draw(*shape)
     pytest.fail(f"{name} declares {design} but accepts no ordinary shape")
 
@@ -218,7 +218,7 @@ def check_call(groups, name, **settings):
 @every_case
 def test_awkward_data_give_a_result_or_a_remedy(name, design):
     versions = awkward_versions(ordinary(name, design))
-    for null in ("auto", *{"asymptotic"} & {*METHODS[name].laws}):
+    for null in ("auto", *{"asymptotic"} & {*METHODS[name].nulls}):
         for version, row in compare_many(versions, name, null=null, n_resamples=3, fwer="holm").items():
             try:
                 check_row(row, versions[version])
@@ -248,7 +248,7 @@ def test_tiny_wide_and_foreign_designs_give_a_result_or_a_remedy(name):
     for design, shapes in SHAPES.items():
         for sizes, d in shapes if design in METHODS[name].designs else shapes[-1:]:
             groups = draw(sizes, d)
-            for null in ("auto", "bootstrap", *{"asymptotic"} & {*METHODS[name].laws}):
+            for null in ("auto", "bootstrap", *{"asymptotic"} & {*METHODS[name].nulls}):
                 check_call(groups, name, null=null, n_resamples=9)
             if design in METHODS[name].designs and (d == 50 or sizes == shapes[1][0]):
                 check_row(compare_many({"given": groups}, name)["given"], groups)
@@ -256,14 +256,14 @@ def test_tiny_wide_and_foreign_designs_give_a_result_or_a_remedy(name):
 
 @every_case
 def test_every_declared_null(name, design):
-    groups, laws = ordinary(name, design), METHODS[name].laws
+    groups, nulls = ordinary(name, design), METHODS[name].nulls
     resampled = "sign_flip" if len(groups) == 1 else "permutation"
     offered = {
-        "auto": {resampled, *{"exact"} & {*laws}},
+        "auto": {resampled, *{"exact"} & {*nulls}},
         "permutation": {resampled},
         "bootstrap": {"bootstrap"},
     }
-    if "asymptotic" in laws:
+    if "asymptotic" in nulls:
         offered["asymptotic"] = {"asymptotic"}
     else:
         with pytest.raises(mvflow.MvflowError, match="null='auto'"):
@@ -277,7 +277,9 @@ def test_every_declared_null(name, design):
 def small(name, design):
     """The smallest of a few shapes that the method accepts."""
     candidates = {"one_sample": [(5,), (6,), (7,)], "two_sample": [(3, 4), (4, 4), (5, 5)]}[design]
-    return draw(*next(s for s in itertools.product(candidates, (2, 1)) if METHODS[name].obstacle(*s) is None))
+    return draw(
+        *next(s for s in itertools.product(candidates, (2, 1)) if METHODS[name].skip_reason(*s) is None)
+    )
 
 
 def relabellings(groups):
@@ -305,12 +307,12 @@ def test_pvalue_is_the_tail_of_the_reported_statistic_over_all_relabellings(name
     assert (np.sort(falls) == falls).all(), "p-values must fall towards one extreme of the statistic, or both"
 
 
-@pytest.mark.parametrize("name", [name for name, method in METHODS.items() if "exact" in method.laws])
-def test_exact_law_equals_enumeration(name):
+@pytest.mark.parametrize("name", [name for name, method in METHODS.items() if "exact" in method.nulls])
+def test_exact_distribution_equals_enumeration(name):
     used = set()
     for design, seed in itertools.product(METHODS[name].designs, range(4)):
         sizes = {"one_sample": (9,), "two_sample": (4 + seed, 6), "k_sample": (2, 3, 3)}[design]
-        groups = draw(sizes, 2 if METHODS[name].obstacle(sizes, 2) is None else 1, seed)
+        groups = draw(sizes, 2 if METHODS[name].skip_reason(sizes, 2) is None else 1, seed)
         result = compare(groups, name, n_resamples=2000)
         listed = compare(groups, name, null="permutation", n_resamples=2000)
         assert listed.null == "enumerated"

@@ -1,4 +1,4 @@
-"""Rublík's ranks against plain readings of his definitions, and their laws. All data are synthetic."""
+"""Rublík's ranks against plain readings of his definitions, and their distributions. All data are synthetic."""
 
 import numpy as np
 import pytest
@@ -8,9 +8,9 @@ from scipy import special, stats
 
 import mvflow
 from mvflow.errors import MvflowError
-from mvflow.kernels.orderings import angular_dissimilarities, neighbour_count
-from mvflow.kernels.pursuit import pursue
-from mvflow.methods.public_ranks import dissimilarity_ranks, rank_comparisons
+from mvflow.kernels.families.orderings import angular_dissimilarities, neighbour_count
+from mvflow.kernels.families.pursuit import pursue
+from mvflow.methods.orderings.public_ranks import dissimilarity_ranks, rank_comparisons
 
 KINDS = {
     "t1": "nn_rank_t1",
@@ -196,7 +196,7 @@ def test_tied_rows_share_midranks_in_any_order(kind, seed, n, d):
 
 
 @pytest.mark.parametrize("sizes", [(1, 9), (6, 9), (7, 7), (2, 3, 4), (3, 3, 3), (2, 1, 2, 3)], ids=str)
-def test_exact_law_is_that_of_all_relabellings(sizes):
+def test_exact_distribution_is_that_of_all_relabellings(sizes):
     rng = np.random.default_rng(2)
     for shift in (0.0, 0.3, 0.6, 1.0, 9.0):
         groups = [rng.normal(shift * place, 1, (size, 3)) for place, size in enumerate(sizes)]
@@ -206,7 +206,7 @@ def test_exact_law_is_that_of_all_relabellings(sizes):
 
 
 @pytest.mark.parametrize(("kind", "method"), KINDS.items())
-def test_statistics_and_laws_agree_with_scipy(kind, method):
+def test_statistics_and_distributions_agree_with_scipy(kind, method):
     x = np.random.default_rng(3).normal(size=(79, 6)) + np.linspace(0, 1.5, 79)[:, None]
     ranks = dissimilarity_ranks(x, kind=kind)
     result = mvflow.compare(x[:37], x[37:], method=method)

@@ -12,10 +12,10 @@ from reference_values import assert_close, assert_matches, entries, load, method
 from scipy import stats
 
 import mvflow
-from mvflow.engine import procedure
+from mvflow.analysis import procedure
 from mvflow.errors import Unsuitable
 from mvflow.methods.base import Sample
-from mvflow.methods.mean_distances import scaled_statistic
+from mvflow.methods.distances.mean_distances import scaled_statistic
 from mvflow.methods.registry import get_method
 
 STUDENTISED = ("chen_qin", "chen_qin_printed", "srivastava_2009", "park_ayyala", "feng_zou_wang")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mvflow
-from mvflow.kernels.hyperplanes import choose_subsets, normals
+from mvflow.kernels.families.hyperplanes import choose_subsets, normals
 from mvflow.nonparametric import oja_median
 
 seeds = st.integers(0, 2**32)

@@ -14,7 +14,7 @@ from reference_values import assert_close, entries, load
 from scipy import optimize, stats
 
 from mvflow import MvflowError, nonparametric
-from mvflow.methods import hodges_lehmann
+from mvflow.methods.shared import hodges_lehmann
 
 seeds = st.integers(0, 2**32)
 
@@ -112,10 +112,10 @@ def test_transformation_retransformation(entry):
 
 
 @given(seeds, st.integers(5, 24), st.integers(2, 3), st.sampled_from(["normal", "cauchy", "lattice"]))
-def test_oja_median_solves_its_linear_programme(seed, n, d, law):
+def test_oja_median_solves_its_linear_programme(seed, n, d, distribution):
     rng = np.random.default_rng(seed)
-    x = rng.normal(size=(n, d)) / (rng.normal(size=(n, 1)) if law == "cauchy" else 1)
-    x = np.vstack([np.round(x), np.eye(d), np.zeros(d)]) if law == "lattice" else x
+    x = rng.normal(size=(n, d)) / (rng.normal(size=(n, 1)) if distribution == "cauchy" else 1)
+    x = np.vstack([np.round(x), np.eye(d), np.zeros(d)]) if distribution == "lattice" else x
     terms = simplex_terms(x)
     dual = optimize.linprog(-terms[:, 0], A_eq=terms[:, 1:].T, b_eq=np.zeros(d), bounds=(-1, 1))
     assert np.abs(terms @ [1, *nonparametric.oja_median(x)]).sum() == pytest.approx(-dual.fun, rel=1e-9)
@@ -166,7 +166,7 @@ def test_counting_finds_the_same_hodges_lehmann_estimates_as_listing(seed, m, n,
 @pytest.mark.parametrize("score", ["sign", "rank"])
 @pytest.mark.parametrize(("d", "nu"), [(1, 1.0), (2, 1.0), (3, 0.5), (4, 2.0), (5, 5.0), (2, 0.1)])
 def test_interdirection_efficiency_against_integration(score, d, nu):
-    radial = stats.gamma(d / (2 * nu))  # the law of (Q / c0) ** nu
+    radial = stats.gamma(d / (2 * nu))  # the distribution of (Q / c0) ** nu
     c0 = d * math.gamma(d / (2 * nu)) / math.gamma((d + 2) / (2 * nu))
     power = (2 * nu - 1) / (2 * nu)
     mean = radial.expect(

@@ -11,8 +11,8 @@ from scipy import stats
 
 import mvflow
 from mvflow.errors import MvflowError
-from mvflow.kernels.paths import longest_run_tail
-from mvflow.methods.public_ranks import covering_path
+from mvflow.kernels.families.paths import longest_run_tail
+from mvflow.methods.orderings.public_ranks import covering_path
 
 METHODS = ("path_runs", "path_longest_run", "path_sign", "path_signed_rank")
 COSTS = {
@@ -66,7 +66,7 @@ def test_the_order_survives_a_huge_offset(d):
 
 @pytest.mark.parametrize("method", METHODS)
 @given(seed=seeds, n=st.integers(1, 11), tied=st.booleans())
-def test_exact_law_is_that_of_all_sign_flips(method, seed, n, tied):
+def test_exact_distribution_is_that_of_all_sign_flips(method, seed, n, tied):
     x = np.random.default_rng(seed).normal(0.7, 1, (n, 3))
     x = np.vstack([x[1:].round(), [1, 0, 0]]) if tied else x
     exact, listed = (mvflow.compare(x, method=method, null=null) for null in ("exact", "enumerated"))

@@ -42,14 +42,14 @@ def applies(entry):
 
 
 @pytest.mark.parametrize("entry", entries(*LIMIT_LAW, where=applies))
-def test_statistic_and_limit_law(entry):
+def test_statistic_and_limit_distribution(entry):
     result = run(entry["fixture"], method_name(entry), "asymptotic")
     assert_matches(result, entry)
     assert result.note == ""
 
 
 @pytest.mark.parametrize("entry", entries("cramer_von_mises", "kolmogorov_smirnov", "wilcoxon_rank_sum"))
-def test_statistic_and_exact_law(entry):
+def test_statistic_and_exact_distribution(entry):
     result = run(entry["fixture"], entry["test"], "auto")
     assert result.null == "exact"
     assert_matches(result, entry)

@@ -11,9 +11,9 @@ from scipy import special, stats
 from scipy.spatial.distance import cdist
 
 import mvflow
-from mvflow.inference.forms import DENSE_ROWS
-from mvflow.methods.cramer_von_mises import limit_tail
+from mvflow.methods.ranks.cramer_von_mises import limit_tail
 from mvflow.nonparametric import cramer_von_mises_moments, hettmansperger_randles
+from mvflow.stats.forms import DENSE_ROWS
 
 seeds = st.integers(0, 2**32)
 
@@ -76,7 +76,7 @@ def test_one_feature(sizes, digits):
 
 @pytest.mark.parametrize("sizes", [(1, 1), (2, 3), (5, 5), (4, 6), (7, 2)])
 @pytest.mark.parametrize("form", ["t1", "t"])
-def test_moments_and_exact_law_against_enumeration(sizes, form):
+def test_moments_and_exact_distribution_against_enumeration(sizes, form):
     x = np.arange(sum(sizes))
     results = [
         mvflow.compare(x[list(first)], np.delete(x, first), method="cramer_von_mises", statistic=form)
@@ -89,7 +89,7 @@ def test_moments_and_exact_law_against_enumeration(sizes, form):
     np.testing.assert_allclose([result.pvalue for result in results], tails, rtol=1e-12)
 
 
-def test_exact_law_keeps_its_far_tail():
+def test_exact_distribution_keeps_its_far_tail():
     result = mvflow.compare(np.arange(50), np.arange(50, 100), method="cramer_von_mises")
     assert result.null == "exact"
     assert result.pvalue == pytest.approx(2 / math.comb(100, 50), rel=1e-12, abs=0)
@@ -101,12 +101,12 @@ def test_ties_and_large_samples_are_resampled(sizes, digits):
 
 
 @pytest.mark.parametrize("value", [0.002, 0.004, 0.02, 0.1, 0.461, 1.2, 2.5])
-def test_limit_law_against_the_series_of_anderson_and_darling(value):
+def test_limit_distribution_against_the_series_of_anderson_and_darling(value):
     j = np.arange(30)
     q = (4 * j + 1) ** 2 / (16 * value)
     terms = np.abs(special.binom(-0.5, j)) * np.sqrt(4 * j + 1) * np.exp(-q) * special.kv(0.25, q)
     assert limit_tail(value) == pytest.approx(1 - terms.sum() / (np.pi * np.sqrt(value)), rel=1e-8)
 
 
-def test_far_tail_of_the_limit_law_follows_its_first_term():
+def test_far_tail_of_the_limit_distribution_follows_its_first_term():
     assert limit_tail(60) == pytest.approx(np.sqrt(2) * stats.chi2.sf(60 * np.pi**2, 1), rel=2e-3, abs=0)

@@ -7,11 +7,11 @@ import pytest
 import xarray as xr
 
 import mvflow
-from mvflow.engine.runner import Runner
-from mvflow.report.digest import Digest
-from mvflow.report.grid_plots import dataset_agreement
+from mvflow.execution.runner import Runner
+from mvflow.report.plots.grid_plots import dataset_agreement
 from mvflow.report.run import Run
 from mvflow.report.summary import summary_table
+from mvflow.report.view import View
 from mvflow.studies.run import run_study, study_table
 from mvflow.studies.settings import Study
 
@@ -86,8 +86,8 @@ def test_heat_maps_put_findings_in_their_cells(traffic, corridors, windows, gene
     cells, names = shaded(results.mvflow.plot("over"))
     assert (names, np.argwhere(cells >= 0).tolist()) == (["north", "south"], [[1, 2], [1, 3], [1, 4]])
     assert np.argwhere(shaded(windows.mvflow.plot())[0] >= 0).tolist() == [[1, 7]]
-    digests = [Digest(gene_sets.isel(hypothesis=kept), "a", str(kept)) for kept in ([0, 9], [9, 1])]
-    cells, names = shaded(dataset_agreement(digests))
+    views = [View(gene_sets.isel(hypothesis=kept), "a", str(kept)) for kept in ([0, 9], [9, 1])]
+    cells, names = shaded(dataset_agreement(views))
     assert names == ["set00", "set09", "set01"]
     assert np.sign(cells.filled(0)).tolist() == [[1, 0], [-1, -1], [0, 1]]
 

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from mvflow.report.page import render_report
+from mvflow.report.html.page import render_report
 from mvflow.report.run import Failure, Run
 from mvflow.report.summary import as_tsv, summary_table
 

@@ -10,12 +10,12 @@ import pytest
 import xarray as xr
 import yaml
 
-from mvflow.data.store import read_store, write_store
-from mvflow.report import table_data
-from mvflow.report.digest import Digest
-from mvflow.report.page import render_report
+from mvflow.report.html import table_data
+from mvflow.report.html.page import render_report
 from mvflow.report.run import Failure, Run
 from mvflow.report.summary import summary_table
+from mvflow.report.view import View
+from mvflow.storage.store import read_store, write_store
 
 
 class Page(HTMLParser):
@@ -103,7 +103,7 @@ def test_a_table_that_is_too_long_keeps_failures_and_the_smallest_pvalues(enlarg
     monkeypatch.setattr(table_data, "MOST_ROWS", 11)
     results = enlarged(100)
     table = summary_table(Run({("a", "d"): results}, [Failure("a", "bad", "why")]))
-    packed = table_data.packed_table(table, [Digest(results)], {})
+    packed = table_data.packed_table(table, [View(results)], {})
     columns = {
         column["name"]: np.array(column["texts"])[np.cumsum(column["steps"])]
         for column in json.loads(gzip.decompress(base64.b64decode(packed.data)))["columns"]
@@ -121,7 +121,7 @@ def test_a_store_gives_the_page_of_its_results(weekdays, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("module", "heavy"), [("page", "numba matplotlib.pyplot"), ("accessor", "matplotlib jinja2")]
+    ("module", "heavy"), [("html.page", "numba matplotlib.pyplot"), ("accessor", "matplotlib jinja2")]
 )
 def test_imports_stay_light(module, heavy):
     code = f"import sys, mvflow.report.{module}; print(*sys.modules.keys() & {set(heavy.split())})"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mvflow.engine.table import COLUMNS
+from mvflow.analysis.results import COLUMNS
 from mvflow.report.run import Failure, Run
 from mvflow.report.summary import as_tsv, summary_table
 

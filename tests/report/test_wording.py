@@ -5,23 +5,23 @@ import pytest
 
 import mvflow
 from mvflow.methods.registry import all_methods
-from mvflow.report.answer import answer
-from mvflow.report.cautions import cautions
-from mvflow.report.digest import Digest
-from mvflow.report.methods_text import methods_paragraph
-from mvflow.report.references import cited_in
 from mvflow.report.run import Failure
+from mvflow.report.text.answer import answer
+from mvflow.report.text.cautions import cautions
+from mvflow.report.text.methods_text import methods_paragraph
+from mvflow.report.text.references import cited_in
+from mvflow.report.view import View
 
 QUICK = {"methods": ["energy"], "n_resamples": 199}
 
 
 def said(results):
-    told = answer(Digest(results))
+    told = answer(View(results))
     return told.headline, dict(told.lines)
 
 
 def warned(results):
-    return "\n".join(f"{caution.level}: {caution.text}" for caution in cautions([Digest(results)]))
+    return "\n".join(f"{caution.level}: {caution.text}" for caution in cautions([View(results)]))
 
 
 def test_sets_are_counted_and_ranked(gene_sets):
@@ -29,7 +29,7 @@ def test_sets_are_counted_and_ranked(gene_sets):
     assert headline == "case and control differ in 3 of 30 sets."
     assert "26 observations grouped by arm (case 12, control 14)" in lines["Compared"]
     assert lines["Other methods"] == "permanova finds 3, with 3 in common."
-    assert [row.hypothesis for _, row in answer(Digest(gene_sets)).rows] == ["set00", "set01", "set02"]
+    assert [row.hypothesis for _, row in answer(View(gene_sets)).rows] == ["set00", "set01", "set02"]
 
 
 def test_the_first_method_speaks_even_if_another_finds_more(gene_sets):
@@ -76,7 +76,7 @@ def test_monitoring_speaks_of_the_latest_window(windows):
     )
     assert lines["History"] == "No alarm in 7 earlier windows."
     assert said(windows.isel(comparison=slice(-1)))[0].endswith("2024-03-11 to 2024-03-17, raises no alarm.")
-    assert "any false alarm in 70 days to 0.05" in methods_paragraph([Digest(windows)])
+    assert "any false alarm in 70 days to 0.05" in methods_paragraph([View(windows)])
 
 
 def test_monitoring_before_its_first_window(traffic):
@@ -109,11 +109,9 @@ def test_a_suspect_feature_behind_the_findings_raises_a_warning(gene_sets):
 
 
 def test_cautions_of_many_datasets_are_merged_and_failures_come_first(gene_sets):
-    digests = [
-        Digest(gene_sets.assign_attrs(notes=[f"{i + 2} rows dropped."]), "a", f"d{i}") for i in range(50)
-    ]
+    views = [View(gene_sets.assign_attrs(notes=[f"{i + 2} rows dropped."]), "a", f"d{i}") for i in range(50)]
     failed, dropped, floors = cautions(
-        digests, [Failure("a", "x", "unreadable"), Failure("b", "x", "unreadable")]
+        views, [Failure("a", "x", "unreadable"), Failure("b", "x", "unreadable")]
     )
     assert (failed.level, failed.where) == ("failed", "a and b on x")
     assert dropped.where == "a on d0, d1, d2 and 47 more"
@@ -122,7 +120,7 @@ def test_cautions_of_many_datasets_are_merged_and_failures_come_first(gene_sets)
 
 
 def test_the_methods_paragraph_follows_the_settings(gene_sets, expression):
-    text = methods_paragraph([Digest(gene_sets)])
+    text = methods_paragraph([View(gene_sets)])
     assert "1,999 random permutations" in text
     assert [reference.split()[0] for reference in cited_in(text)] == [
         *("Anderson", "Benjamini", "Phipson", "Rizzo", "Székely", "Westfall")
@@ -131,7 +129,7 @@ def test_the_methods_paragraph_follows_the_settings(gene_sets, expression):
     other = mvflow.compare_many(
         expression, group_by="arm", sets=sets, fdr="by", fwer="holm", max_resamples=999, **QUICK
     )
-    text = methods_paragraph([Digest(other)])
+    text = methods_paragraph([View(other)])
     assert all(name in text for name in ("Yekutieli", "Holm", "Besag"))
     assert "Westfall" not in text
 

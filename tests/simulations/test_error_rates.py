@@ -7,9 +7,9 @@ from scipy import stats
 from shared_data import shared
 
 from mvflow import compare_many
-from mvflow.data.ingest import load
-from mvflow.data.sets import read_sets
-from mvflow.data.spec import DatasetSpec
+from mvflow.io.ingest import load
+from mvflow.io.sets import read_sets
+from mvflow.io.spec import DatasetSpec
 
 pytestmark = [
     pytest.mark.slow,

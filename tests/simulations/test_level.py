@@ -1,7 +1,7 @@
 """The level study: on synthetic data with no effect, no method rejects more often than chance allows.
 
 Run it with `pytest -m slow tests/simulations/test_level.py`, adding `-rP` to see the rates. The bounds come from the
-binomial law. If every method holds its level, the whole study fails for at most 1% of seeds.
+binomial distribution. If every method holds its level, the whole study fails for at most 1% of seeds.
 """
 
 import zlib
@@ -29,7 +29,7 @@ DISTRIBUTIONS = {
 
 
 def null_samples(rng, distribution, sizes, d):
-    """Groups from one law with correlated features. One sample is made symmetric by reflecting whole rows."""
+    """Groups from one distribution with correlated features. One sample is made symmetric by reflecting whole rows."""
     x = DISTRIBUTIONS[distribution](rng, (sum(sizes), d))
     x[:, -1] += x[:, 0]
     if len(sizes) == 1:
@@ -41,7 +41,7 @@ def shape_for(method, design):
     """Unequal groups and three features, or the nearest shape that the method accepts."""
     unequal = SIZES[design]
     shapes = [(sizes, d) for sizes in (unequal, unequal[-1:] * len(unequal)) for d in (3, 2, 1)]
-    return next(shape for shape in shapes if method.obstacle(*shape) is None)
+    return next(shape for shape in shapes if method.skip_reason(*shape) is None)
 
 
 def run_cell(method, design, distribution):

@@ -11,16 +11,16 @@ import xarray as xr
 from scipy import stats
 
 from mvflow import MvflowError
-from mvflow.data.select import Selection
-from mvflow.data.source import InMemory
-from mvflow.data.store import read_store, write_store
-from mvflow.engine.checkpoints import Checkpoints
-from mvflow.engine.plan import make_plan
-from mvflow.engine.procedure import Procedure
-from mvflow.engine.runner import Runner
-from mvflow.engine.single import conclude
+from mvflow.analysis.plan import make_plan
+from mvflow.analysis.procedure import Procedure
+from mvflow.analysis.selection import Selection
+from mvflow.analysis.single import conclude
+from mvflow.analysis.source import InMemory
+from mvflow.execution.checkpoints import Checkpoints
+from mvflow.execution.runner import Runner
 from mvflow.methods.base import Sample
 from mvflow.report.study_section import plot_study, study_section
+from mvflow.storage.store import read_store, write_store
 from mvflow.studies import run
 from mvflow.studies.cells import Population, Simulated, Subsets
 from mvflow.studies.rates import wilson
@@ -171,7 +171,7 @@ def test_missing_values_are_refused_or_treated():
 
 
 def test_a_liberal_method_is_flagged_and_never_recommended():
-    """The limit law of Biswas and Ghosh's test is far off for small groups."""
+    """The asymptotic distribution of Biswas and Ghosh's test is far off for small groups."""
     grid = {"sizes": "5+5", "features": 2, "spread": [1, 5]}
     results = run_study(simulated(grid, methods=["hotelling", "biswas_ghosh"], null="asymptotic", trials=400))
     assert results["status"][0].to_numpy().tolist() == ["ok", "liberal"]

@@ -1,4 +1,4 @@
-"""The generators against the laws that they are named after."""
+"""The generators against the distributions that they are named after."""
 
 import numpy as np
 import pytest
@@ -28,7 +28,7 @@ def drawn(distribution, d=3):
         ("mixture", lambda x: sum(stats.norm(mean, 0.5**0.5).cdf(x) for mean in (-3, -1, 1, 3)) / 4),
     ],
 )
-def test_each_feature_has_the_named_law(distribution, cdf):
+def test_each_feature_has_the_named_distribution(distribution, cdf):
     assert stats.kstest(drawn(distribution)[:, 1], cdf).pvalue > 1e-4
 
 
@@ -39,7 +39,7 @@ def test_t_is_elliptical_and_independent_t_is_not():
     assert fit("t(2)") > 1e-4 > fit("independent_t(2)")
 
 
-def test_light_tailed_exponential_power_has_unit_variance_and_its_radial_law():
+def test_light_tailed_exponential_power_has_unit_variance_and_its_radial_distribution():
     x = drawn("exponential_power(25)")
     grid = np.linspace(0, 1.2, 4001)
     mass = integrate.cumulative_trapezoid(grid**2 * np.exp(-(grid**50)), grid, initial=0)

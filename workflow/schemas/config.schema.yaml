@@ -110,9 +110,11 @@ $defs:
     properties:
       'null':
         default: auto
-        description: '`auto` takes the exact law where one holds, else every arrangement if there are at most
+        description: '`auto` takes the exact distribution where one holds, else every arrangement if there are at
+          most
 
-          `n_resamples`, else random ones. `permutation` (or `sign_flip`) skips the exact law. `exact` and
+          `n_resamples`, else random ones. `permutation` (or `sign_flip`) skips the exact distribution. `exact`
+          and
 
           `enumerated` refuse random replicates. `bootstrap` and `asymptotic` are approximations.'
         enum:

@@ -1,0 +1,1 @@
+"""One analysis of one dataset, from its plan to its results."""

@@ -1,0 +1,125 @@
+"""Contrasts: which observations are compared with which, for groups and their pairs."""
+
+import functools
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from mvflow.analysis.observations import Rows
+from mvflow.analysis.selection import Selection, in_natural_order
+from mvflow.analysis.settings import Analysis
+from mvflow.arrays import Ints
+from mvflow.errors import MvflowError, listing
+from mvflow.stats.schemes import Scheme
+
+OVERALL = "all"
+_MOST_GROUPS = 1000
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Hypotheses that share their observations and labels, and therefore their replicates."""
+
+    comparison: int
+    hypotheses: Ints
+    rows: Rows
+    groups: list[str]
+    scheme: Scheme | None
+    skip_reason: str = ""
+    """Why there is no design."""
+
+
+@dataclass(frozen=True)
+class Comparisons:
+    names: list[str]
+    contrasts: list[Contrast]
+    group_sizes: dict[str, int]
+    warnings: list[str]
+
+
+class ContrastMaker:
+    """Makes contrasts from some of an analysis's rows, with its strata and blocks."""
+
+    def __init__(self, selection: Selection, analysis: Analysis, rows: Rows) -> None:
+        self.selection, self.rows = selection, rows
+        self.restrictions = self.labels("strata", analysis.strata), self.labels("blocks", analysis.blocks)
+
+    def labels(self, key: str, names: list[str]) -> np.ndarray | None:
+        columns = [self.selection.of_observations(name, key)[self.rows.rows] for name in names]
+        return (
+            functools.reduce(lambda a, b: np.char.add(np.char.add(a, " / "), b), columns) if names else None
+        )
+
+    def __call__(
+        self, comparison: int, hypotheses: Ints, which: Ints, codes: Ints, groups: list[str]
+    ) -> Contrast:
+        """`codes` gives the place in `groups` of each of the rows `which`."""
+        present, scheme, skip_reason = np.unique(codes), None, ""
+        try:
+            if len(present) < min(len(groups), 2):
+                raise MvflowError("fewer than two of the groups have observations here.")
+            restrictions = (None if names is None else names[which] for names in self.restrictions)
+            scheme = Scheme.build(np.searchsorted(present, codes), *restrictions)
+        except MvflowError as error:
+            skip_reason = str(error)
+        return Contrast(
+            comparison, hypotheses, self.rows.take(which), [groups[i] for i in present], scheme, skip_reason
+        )
+
+
+def compare_groups(
+    maker: ContrastMaker, analysis: Analysis, parts: list[tuple[Ints, np.ndarray]]
+) -> Comparisons:
+    """All groups together, then each pair if asked, within each part: its hypotheses and a mask of its rows."""
+    named = maker.labels("group_by", [analysis.group_by] if analysis.group_by else [])
+    groups, codes = [OVERALL], np.zeros(len(maker.rows.rows), int)
+    if named is not None:
+        groups = _groups(maker.selection, analysis, named)
+        code = {group: i for i, group in enumerate(groups)}
+        codes = np.array([code[name] for name in named.tolist()])
+    chosen = [tuple(range(len(groups)))]
+    chosen += itertools.combinations(range(len(groups)), 2) if analysis.pairwise else []
+    contrasts = []
+    for (hypotheses, inside), (comparison, among) in itertools.product(parts, enumerate(chosen)):
+        which = np.flatnonzero(inside & np.isin(codes, among))
+        contrasts.append(maker(comparison, hypotheses, which, codes[which], groups))
+    if not any(contrast.scheme for contrast in contrasts):
+        raise MvflowError(contrasts[0].skip_reason)
+    names = [OVERALL] + [f"{groups[a]} vs {groups[b]}" for a, b in chosen[1:]]
+    sizes = dict(zip(groups, np.bincount(codes).tolist(), strict=True))
+    return Comparisons(names, contrasts, sizes, _too_small(analysis, contrasts, names))
+
+
+def _groups(selection: Selection, analysis: Analysis, labels: np.ndarray) -> list[str]:
+    name = str(analysis.group_by)
+    groups = in_natural_order(labels)
+    if name in analysis.where:
+        asked = list(dict.fromkeys(selection.spelt(name, value, "where") for value in analysis.where[name]))
+        if empty := [group for group in asked if group not in groups]:
+            raise MvflowError(
+                f"where: no observation of the group {listing(empty)} is left. Take it off the list, "
+                "or loosen the other conditions."
+            )
+        groups = asked
+    if len(groups) < 2:
+        raise MvflowError(
+            f"group_by: '{name}' has only the value '{groups[0]}' here; choose a column with two or more."
+        )
+    if len(groups) == len(labels) > 2 or len(groups) > _MOST_GROUPS:
+        raise MvflowError(
+            f"group_by: '{name}' has {len(groups):,} values among {len(labels):,} observations, so it looks like "
+            "an identifier or a measurement. Choose a column of group labels."
+        )
+    return groups
+
+
+def _too_small(analysis: Analysis, contrasts: list[Contrast], comparisons: list[str]) -> list[str]:
+    floors = {comparisons[p.comparison]: p.scheme.smallest_pvalue for p in contrasts if p.scheme}
+    hopeless = {name: floor for name, floor in floors.items() if floor > analysis.alpha}
+    if not hopeless:
+        return []
+    return [
+        f"The groups are too small ever to reach {analysis.alpha:g} in the comparison {listing(hopeless, 4)}: the "
+        f"smallest attainable p-value is {min(hopeless.values()):.3g}. More observations are needed."
+    ]

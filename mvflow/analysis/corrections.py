@@ -1,0 +1,87 @@
+"""Families of tests and their corrections.
+
+Each method has two families: its overall tests, and its tests of all pairs of groups.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from mvflow.analysis.plan import Plan
+from mvflow.analysis.results import Table
+from mvflow.arrays import Floats
+from mvflow.stats.multiplicity import false_discovery_rate, holm
+from mvflow.stats.nulls import MONTE_CARLO
+
+_FDR_NAMES = {"bh": "Benjamini-Hochberg", "by": "Benjamini-Yekutieli"}
+
+
+def correct(plan: Plan, table: Table, step_down: Floats) -> list[str]:
+    """Fill in the corrected columns, given step-down p-values within contrasts (NaN where there are none).
+
+    Contrasts hold different observations, so they share no replicates: their step-down p-values are joined
+    by Bonferroni's inequality. Returns warnings.
+    """
+    analysis, warnings = plan.analysis, []
+    if analysis.windows:
+        _correct_windows(plan, table, step_down)
+        return []
+    for m, method in enumerate(analysis.methods):
+        for pairs in (False, True):
+            family = np.zeros(step_down.shape, bool)
+            family[:, slice(1, None) if pairs else 0, m] = True
+            family &= table["status"] == "ok"
+            if not family.any():
+                continue
+            raw, size = table["pvalue"][family], int(family.sum())
+            covered = f"{size:,} {'pairwise' if pairs else 'overall'} test{'s' * (size > 1)} by {method}"
+            table["pvalue_fdr"][family] = false_discovery_rate(raw, analysis.fdr)
+            table["fdr_family"][family] = f"{_FDR_NAMES[analysis.fdr]} over {covered}"
+            contrasts = sum(
+                bool(family[contrast.hypotheses, contrast.comparison, m].any()) for contrast in plan.contrasts
+            )
+            if np.isnan(step_down[family]).any():
+                table["pvalue_fwer"][family], rule = holm(raw), "Holm"
+            else:
+                table["pvalue_fwer"][family] = np.minimum(contrasts * np.maximum(step_down[family], raw), 1.0)
+                rule = "Westfall-Young" + f" within each of {contrasts} comparisons, Bonferroni between," * (
+                    contrasts > 1
+                )
+            table["fwer_family"][family] = f"{rule} over {covered}"
+            warnings += _too_few_replicates(plan, {name: table[name][family] for name in table}, covered)
+    return warnings
+
+
+def _correct_windows(plan: Plan, table: Table, step_down: Floats) -> None:
+    """Each window gets an equal share of the horizon's error, however the windows depend on each other.
+
+    The family-wise p-value bounds the false discovery rate too, and stands in both columns.
+    """
+    analysis = plan.analysis
+    assert analysis.windows is not None
+    for contrast, m in itertools.product(plan.contrasts, range(len(analysis.methods))):
+        tested = contrast.hypotheses[table["status"][contrast.hypotheses, contrast.comparison, m] == "ok"]
+        place = tested, contrast.comparison, m
+        raw, shared = table["pvalue"][place], not np.isnan(step_down[place]).any()
+        within = np.maximum(step_down[place], raw) if shared else holm(raw)
+        table["pvalue_fdr"][place] = table["pvalue_fwer"][place] = np.minimum(analysis.looks * within, 1.0)
+        table["fdr_family"][place] = table["fwer_family"][place] = (
+            f"{'Westfall-Young' if shared else 'Holm'} over the window's {len(tested):,} tests, then Bonferroni "
+            f"over {analysis.looks:,} looks in {analysis.windows.horizon:,} days"
+        )
+
+
+def _too_few_replicates(plan: Plan, rows: Mapping[str, np.ndarray], covered: str) -> list[str]:
+    analysis, size = plan.analysis, len(rows["pvalue"])
+    held_back = rows["at_floor"] & (rows["pvalue_fdr"] > analysis.alpha)
+    if not np.isin(rows["null"][held_back], MONTE_CARLO).any():
+        return []
+    harmonic = float((1.0 / np.arange(1, size + 1)).sum()) if analysis.fdr == "by" else 1.0
+    needed = math.ceil(round(size * harmonic / analysis.alpha, 6)) - 1
+    return [
+        f"Too few replicates for the correction over {covered}: {held_back.sum():,} of them are at the smallest "
+        f"attainable p-value and still miss a false discovery rate of {analysis.alpha:g}. A lone effect needs "
+        f"{needed:,} replicates; set max_resamples to {needed} or more."
+    ]

@@ -1,0 +1,142 @@
+"""One method with its options and null, applied to one pooled sample."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mvflow.analysis.settings import Resampling
+from mvflow.arrays import Ints
+from mvflow.errors import MvflowError, Unsuitable
+from mvflow.methods.base import Method, Sample
+from mvflow.methods.registry import all_methods, get_method, refusal
+from mvflow.stats.forms import General
+from mvflow.stats.moments import PILOT_SIZE
+from mvflow.stats.nulls import closed_form_pvalue
+from mvflow.stats.observed import Test
+from mvflow.stats.schemes import Scheme
+
+LONGEST_TEST = 2400.0
+"""Seconds. A statistic that is recomputed for each replicate takes longer only on request."""
+CONSTANT = "every observation has the same values, so there is nothing to test"
+
+
+@dataclass
+class Outcome:
+    """What is known before any replicate. With status `ok`, there is a `closed_form` or else a `test` to resample."""
+
+    status: str
+    note: str = ""
+    statistic: float = np.nan
+    component: str = ""
+    closed_form: tuple[str, float] | None = None
+    test: Test | None = None
+
+
+@dataclass(frozen=True)
+class Procedure:
+    name: str
+    options: Mapping[str, Any]
+    null: str
+    n_resamples: int
+    seed: int
+
+    @classmethod
+    def checked(cls, name: str, options: Mapping[str, Any], resampling: Resampling, seed: int) -> Self:
+        """Validate the method's name, its options, and that it has the null asked for."""
+        method = get_method(name)
+        if resampling.null == "asymptotic" and "asymptotic" not in method.nulls:
+            able = [other.name for other in all_methods().values() if "asymptotic" in other.nulls]
+            raise MvflowError(
+                f"{name} has no asymptotic null. Use null='auto', or a method that has one, such as "
+                f"{' or '.join(able[:2])}."
+            )
+        valid = dict(method.options.parse(options, f"options of {name}"))
+        return cls(name, valid, resampling.null, resampling.n_resamples, seed)
+
+    @cached_property
+    def method(self) -> Method:
+        return get_method(self.name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "method"}
+
+    def test(self, sample: Sample, scheme: Scheme) -> Test:
+        form = self.method.embed(sample, **self.options)
+        pilot = min(PILOT_SIZE, max(20, self.n_resamples // 4)) if isinstance(form, General) else PILOT_SIZE
+        return Test(form, scheme, self.seed, lambda rows, labels: self._refit(sample, rows, labels), pilot)
+
+    def apply(self, sample: Sample, scheme: Scheme) -> Outcome:
+        x = sample.x
+        skip_reason = self.method.skip_reason(sample.sizes, x.shape[1])
+        if skip_reason is not None:
+            return Outcome("unsuitable", refusal(self.method, skip_reason, sample.sizes, x.shape[1]))
+        if is_constant(sample):
+            return Outcome("constant", CONSTANT)
+        try:
+            test = self.test(sample, scheme)
+            form, statistic = test.observed.form, test.observed.statistic
+            closed_form = closed_form_pvalue(self.null, test.observed, scheme, self.n_resamples)
+            if closed_form is None and isinstance(form, General) and self.null == "auto":
+                self._refuse_if_hopeless(self.method.cost.replicate(*x.shape), scheme)
+            if statistic != statistic or (
+                closed_form is not None and not 0.0 <= closed_form[1] <= 1.0 + 1e-9
+            ):
+                raise Unsuitable("the statistic or its distribution is undefined for these values")
+        except (Unsuitable, np.linalg.LinAlgError) as error:
+            cause = str(error) if self.name in str(error) else f"{self.name}: {error}"
+            return Outcome("unsuitable", refusal(self.method, cause, sample.sizes, x.shape[1]))
+        note = form.note(test.observed) if callable(form.note) else form.note
+        if closed_form is not None:
+            return Outcome(
+                "ok", note, statistic, test.component, closed_form=(closed_form[0], min(closed_form[1], 1.0))
+            )
+        return Outcome("ok", note, statistic, test.component, test=test)
+
+    def _refuse_if_hopeless(self, seconds: float, scheme: Scheme) -> None:
+        replicates = min(self.n_resamples, scheme.arrangements)
+        if seconds * replicates > LONGEST_TEST:
+            approximate = ", and null='asymptotic' gives an approximate p-value" * (
+                "asymptotic" in self.method.nulls
+            )
+            raise Unsuitable(
+                f"each replicate would take about {seconds:.2g} s, or {seconds * replicates / 3600:,.1f} hours "
+                f"for {replicates:,}; null='permutation' runs them anyway{approximate}"
+            )
+
+    def _refit(self, sample: Sample, rows: Ints, labels: Ints) -> float:
+        """The score of a bootstrap sample; NaN, which counts against significance, if it has none."""
+        order = np.argsort(rows, kind="stable")  # the embedding must not read the labels off the row order
+        x, labels = sample.x[rows[order]], labels[order]
+        if sample.one_sample:
+            x, labels = x * (1 - 2 * labels)[:, None], np.zeros_like(labels)
+        scheme = Scheme.build(labels)
+        redrawn = Sample(x, scheme.group_sizes, self.seed)
+        if is_constant(redrawn) or self.method.skip_reason(redrawn.sizes, x.shape[1]):
+            return np.nan
+        try:
+            return self.test(redrawn, scheme).observed.score
+        except (Unsuitable, np.linalg.LinAlgError):
+            return np.nan
+
+
+def is_constant(sample: Sample) -> bool:
+    x = sample.x
+    if sample.one_sample:
+        return not (x[0, 0] or x.any())
+    return bool(x[0, 0] == x[-1, 0] and (x == x[0]).all())
+
+
+def at_floor(null: str, pvalue: float, replicates: int, scheme: Scheme) -> bool:
+    """Whether no data could have given a smaller p-value under this null."""
+    if null == "asymptotic":
+        return False
+    if (
+        null == "exact"
+    ):  # a two-sided rank distribution has two most extreme arrangements, even for unequal groups
+        floor = max(scheme.smallest_pvalue, 2 / scheme.arrangements if scheme.smallest_pvalue else 0.0)
+    else:
+        floor = scheme.smallest_pvalue if null == "enumerated" else 1 / (1 + replicates)
+    return pvalue <= floor * (1 + 1e-9)

@@ -1,0 +1,187 @@
+"""The settings of an analysis: the keys under `analyses:`, and the keywords of `compare_many`."""
+
+import contextlib
+import datetime
+import math
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from mvflow.io.spec import MissingPolicy
+from mvflow.settings import Settings
+
+DEFAULT_METHOD = "adaptive"
+NullName = Literal["auto", "exact", "enumerated", "permutation", "sign_flip", "bootstrap", "asymptotic"]
+
+
+def _as_texts(given: Any) -> Any:
+    """One value or several, as a list of text."""
+    if given is None or isinstance(given, dict):
+        return given
+    single = isinstance(given, str) or not hasattr(given, "__iter__")
+    return [str(value) for value in ([given] if single else given)]
+
+
+def _whole(given: Any) -> Any:
+    """A count written as text, such as 1e6, as a number."""
+    try:
+        return int(float(given)) if isinstance(given, str) and float(given).is_integer() else given
+    except ValueError:
+        return given
+
+
+def _as_sets(given: Any) -> Any:
+    if hasattr(given, "items"):
+        return {str(name): _as_texts(members) for name, members in given.items()}
+    return str(given) if isinstance(given, Path) else given
+
+
+Texts = Annotated[list[str], BeforeValidator(_as_texts)]
+
+
+class Resampling(Settings):
+    """How a p-value is found."""
+
+    null: NullName = "auto"
+    """`auto` takes the exact distribution where one holds, else every arrangement if there are at most
+    `n_resamples`, else random ones. `permutation` (or `sign_flip`) skips the exact distribution. `exact` and
+    `enumerated` refuse random replicates. `bootstrap` and `asymptotic` are approximations."""
+    n_resamples: int = Field(default=9999, ge=1, le=10**9)
+    """Replicates that every hypothesis takes."""
+    max_resamples: int | None = Field(default=None, ge=1, le=10**12)
+    """Hypotheses with fewer than 50 exceedances go on until they have 50, or this many replicates."""
+    effect_interval: float | None = Field(default=None, gt=0, lt=1)
+    """Confidence level of a bootstrap interval for the effect size, such as 0.95."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_spellings(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            if None in given:  # YAML reads the key `null` as nothing
+                given = {"null" if key is None else key: value for key, value in given.items()}
+            given = {
+                key: _whole(value) if str(key).endswith("_resamples") else value
+                for key, value in given.items()
+            }
+            most = given.get("max_resamples")
+            if "n_resamples" not in given and isinstance(most, int) and 0 < most < 9999:
+                given = {**given, "n_resamples": most}
+        return given
+
+    @model_validator(mode="after")
+    def _more_at_most(self) -> Self:
+        if self.max_resamples is not None and self.max_resamples < self.n_resamples:
+            raise ValueError("max_resamples is below n_resamples; raise it, or leave it out.")
+        return self
+
+
+class Windows(Settings):
+    """Successive periods, each compared with a baseline."""
+
+    days: int = Field(default=7, ge=1, le=36_500)
+    """Calendar days in a window. Weekly windows run from Monday to Sunday."""
+    step: int | None = Field(default=None, ge=1)
+    """Days from one window to the next; by default `days`, so that windows do not overlap."""
+    baseline: int | tuple[datetime.date, datetime.date] = 56
+    """This many days just before each window, or the first and last date of a fixed baseline."""
+    horizon: int = Field(default=365, ge=1)
+    """The chance of any false alarm within this many days is at most `alpha`."""
+
+    @field_validator("baseline", mode="wrap")
+    @classmethod
+    def _a_span(cls, given: Any, parse: Any) -> Any:
+        with contextlib.suppress(ValueError):
+            span = parse(given)
+            if 0 < span <= 36_500 if isinstance(span, int) else span[0] <= span[1]:
+                return span
+        raise ValueError(
+            "give a number of days, such as 56, or two dates in order: [2012-05-01, 2012-05-27]."
+        )
+
+
+class Analysis(Resampling):
+    """What to compare, and how."""
+
+    where: dict[str, Texts] = {}
+    """Keep only these values of these columns, of observations or of features. Groups are taken in the
+    order listed here."""
+    group_by: str | None = None
+    """The column whose values are the groups."""
+    pairwise: bool = False
+    """Also test every pair of groups, each on its own observations alone."""
+    paired: dict[str, Texts] | None = None
+    """One column and two of its values: test first minus second. With `group_by`, these differences are
+    compared between the groups."""
+    pair_by: str | None = None
+    """When `paired` names a column of the observations: the column, such as the subject, that matches them."""
+    center: float | dict[str, float] | None = None
+    """Test one sample for symmetry about this value, or about a value for each feature."""
+    windows: Windows | None = None
+    """Compare each period of dated observations with a baseline, in place of `group_by`."""
+    sets: Annotated[str | dict[str, list[str]] | None, BeforeValidator(_as_sets)] = None
+    """One hypothesis per set of features: a GMT, GMX or two-column file, or names with their members."""
+    min_set_size: int = Field(default=1, ge=1)
+    """Sets with fewer measured features get the status `set_size`."""
+    max_set_size: int | None = Field(default=None, ge=1)
+    """Sets with more measured features get the status `set_size`."""
+    ignore_case: bool = False
+    """Match the members of sets to features whatever their letter case."""
+    over: str | None = None
+    """One hypothesis per value of this column or dimension (and per set, if there are sets)."""
+    methods: Texts = Field(default=[DEFAULT_METHOD], min_length=1)
+    """Tests to run; `mvflow methods` lists them."""
+    options: dict[str, dict[str, Any]] = {}
+    """Options by method, such as `{path_runs: {distance: l1}}`."""
+    strata: Texts = []
+    """Columns, such as the batch, within whose values labels are shuffled."""
+    blocks: Texts = []
+    """Columns, such as the subject or week, whose observations move together."""
+    missing: MissingPolicy | None = None
+    """What to do about missing values; by default what the dataset says, or `refuse`."""
+    fdr: Literal["bh", "by"] = "bh"
+    """Benjamini-Hochberg, or Benjamini-Yekutieli, which holds under any dependence."""
+    fwer: Literal["auto", "holm"] = "auto"
+    """`auto` is Westfall-Young step-down where hypotheses share replicates, and Holm otherwise."""
+    alpha: float = Field(default=0.05, gt=0, lt=1)
+    """Results with `pvalue_fdr` at or below this are findings, and are explained."""
+    memory_mb: int = Field(default=4096, ge=64)
+    """Working memory of each worker. It sizes tiles and batches, and changes no p-value."""
+
+    @model_validator(mode="after")
+    def _one_clear_design(self) -> Self:
+        if self.windows is not None:
+            if self.group_by is not None or self.center is not None:
+                raise ValueError("`windows` makes its own groups; remove `group_by` and `center`.")
+        elif self.group_by is None and self.paired is None and self.center is None:
+            raise ValueError("say what to compare: `group_by` for groups, `paired` for pairs, or `center`.")
+        if self.group_by is not None and self.center is not None:
+            raise ValueError("`center` is for one sample; remove it, or remove `group_by`.")
+        if self.pairwise and self.group_by is None:
+            raise ValueError("`pairwise` compares pairs of groups, so it needs `group_by`.")
+        if self.paired is not None and [(len(v), len(set(v))) for v in self.paired.values()] != [(2, 2)]:
+            raise ValueError(
+                "`paired` takes one column and two different values, as in {visit: [after, before]}."
+            )
+        if self.pair_by is not None and self.paired is None:
+            raise ValueError("`pair_by` needs `paired`.")
+        if self.over is not None and self.over == self.group_by:
+            raise ValueError(
+                "`over` and `group_by` name the same column; each hypothesis would hold one group."
+            )
+        if len(set(self.methods)) < len(self.methods):
+            raise ValueError("a method is listed twice; list each once.")
+        for name in self.options.keys() - set(self.methods):
+            raise ValueError(f"there are options for '{name}', which is not among the methods; add it there.")
+        return self
+
+    @property
+    def looks(self) -> int:
+        """How many chances of a false alarm the horizon holds: its windows, times the methods."""
+        windows = self.windows
+        return (
+            math.ceil(windows.horizon / (windows.step or windows.days)) * len(self.methods) if windows else 1
+        )
+
+    def options_of(self, method: str) -> dict[str, Any]:
+        return self.options.get(method, {})

@@ -1,1 +1,0 @@
-"""Readers, the Zarr store, and selection from labelled arrays."""

@@ -1,1 +1,0 @@
-"""From an analysis to tasks, and from their counts to a table of results."""

@@ -1,0 +1,1 @@
+"""Running tasks, here or on Dask, with checkpoints and progress."""

@@ -1,0 +1,1 @@
+"""Dask clusters: local, remote, or in a batch queue."""

@@ -1,1 +1,0 @@
-"""Statistic forms, resampling schemes, nulls and multiplicity corrections."""

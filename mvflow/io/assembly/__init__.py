@@ -1,0 +1,1 @@
+"""From the arrays of several files to one dataset."""

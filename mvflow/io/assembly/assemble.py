@@ -1,0 +1,135 @@
+"""From a dataset's files to one labelled array: read, transform, merge, label, and drop duplicates."""
+
+import datetime
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mvflow.errors import MvflowError, listing
+from mvflow.io import checks
+from mvflow.io.assembly.merge import Merge
+from mvflow.io.assembly.transform import transformed
+from mvflow.io.labelled import is_dated, with_notes
+from mvflow.io.readers.formats import read_file
+from mvflow.io.samples import Classes, Sheet, read_samples
+from mvflow.io.spec import DatasetSpec
+from mvflow.storage import lazy
+
+_HELD_BYTES = 2**28
+
+
+def short_names(files: list[str]) -> list[str]:
+    """File names without the folder that they share."""
+    if len(files) == 1:
+        return [os.path.basename(files[0].rstrip("/"))]
+    folder = os.path.commonpath([os.path.dirname(os.path.abspath(name)) for name in files])
+    return [os.path.relpath(name, folder) for name in files]
+
+
+def read_parts(
+    files: dict[str, str], spec: DatasetSpec, samples: Sheet | Classes | None, scratch: Path | None
+) -> dict[str, xr.DataArray]:
+    """Read files by name. Once they outgrow a fixed share of memory, their values wait in `scratch`."""
+    parts, held = {}, 0
+    for number, (name, path) in enumerate(files.items()):
+        own = spec
+        if spec.start is not None and number:
+            start = datetime.datetime.fromisoformat(spec.start) + datetime.timedelta(days=number)
+            own = spec.model_copy(update={"start": start.isoformat()})
+        part = read_file(path, own, samples)
+        if spec.start is not None and len(files) > 1 and is_dated(part) and part.shape[0] > 1:
+            raise MvflowError(
+                f"{path} holds {part.shape[0]} days, but with `start` each file of a pattern must hold one. "
+                "Put each file's first date in its name, and remove `start`."
+            )
+        if len(files) > 1 and part.variable._in_memory:
+            held += part.nbytes
+            if scratch is not None and held > _HELD_BYTES:
+                part = _spilled(part, scratch / f"{number}.npy")
+        parts[name] = transformed(part, spec, path)
+    return parts
+
+
+def _spilled(part: xr.DataArray, path: Path) -> xr.DataArray:
+    path.parent.mkdir(exist_ok=True)
+    np.save(path, np.ascontiguousarray(part.values))
+    variable = lazy.by_observation(part.dims, part.shape, lambda rows: np.load(path, mmap_mode="r")[rows])
+    return xr.DataArray(variable, part.coords, attrs=part.attrs)
+
+
+def file_notes(by_file: dict[str, list[str]]) -> list[str]:
+    """The notes of all files. Those that differ only in figures and names are given once, with their files."""
+    if len(by_file) == 1:
+        return next(iter(by_file.values()))
+    kinds: dict[str, dict[str, str]] = {}
+    for name, notes in by_file.items():
+        for note in notes:
+            kind = re.sub(r"\d[\d,.:-]*", "", note.replace(Path(name).name, "").partition(": ")[0])
+            kinds.setdefault(kind, {})[name] = note
+    summary = []
+    for said in kinds.values():
+        (first, note), *others = said.items()
+        if len(said) == len(by_file) and len(set(said.values())) == 1:
+            summary.append(note)
+        else:
+            alike = f" Likewise in {listing((name for name, _ in others), 3)}." if others else ""
+            summary.append(f"{first}: {note}{alike}")
+    return summary
+
+
+@dataclass
+class Assembly:
+    """A dataset whose values are still unread, with what it takes to describe them once they are read."""
+
+    array: xr.DataArray
+    spec: DatasetSpec
+    by_file: dict[str, list[str]]
+    merge: Merge | None
+
+    def reading_notes(self) -> list[str]:
+        """What was dropped, merged or converted."""
+        merged = [] if self.merge is None else self.merge.notes()
+        return [*file_notes(self.by_file), *merged, *self.array.attrs["notes"]]
+
+    def notes(self, seen: checks.Survey) -> dict[str, list[str]]:
+        """The attributes `reading_notes`, and `notes`, which adds what the checks found."""
+        reading = self.reading_notes()
+        return {"reading_notes": reading, "notes": [*reading, *checks.findings(self.array, self.spec, seen)]}
+
+
+def assemble(
+    parts: dict[str, xr.DataArray],
+    by_file: dict[str, list[str]],
+    spec: DatasetSpec,
+    samples: Sheet | Classes | None,
+) -> Assembly:
+    """Join the parts, and label them."""
+    merge = Merge(parts, spec.repeats) if len(parts) > 1 else None
+    array = (next(iter(parts.values())) if merge is None else merge.array).assign_attrs(notes=[])
+    if samples is not None:
+        array = samples.join(array)
+    if spec.duplicates == "drop":
+        array = _without_duplicates(array)
+    return Assembly(array, spec, by_file, merge)
+
+
+def assemble_files(files: list[str], spec: DatasetSpec, scratch: Path | None = None) -> Assembly:
+    """Read and join all of a dataset's files."""
+    samples = read_samples(spec)
+    parts = read_parts(dict(zip(short_names(files), files, strict=True)), spec, samples, scratch)
+    return assemble(parts, {name: part.attrs["notes"] for name, part in parts.items()}, spec, samples)
+
+
+def _without_duplicates(array: xr.DataArray) -> xr.DataArray:
+    copies = checks.survey(array).copies(array.size // array.shape[0])
+    if not copies:
+        return array
+    note = (
+        f"{len(copies):,} of {array.shape[0]:,} observations were exact copies of earlier ones, and were "
+        f"dropped ({checks.describe_copies(array, copies)})."
+    )
+    return with_notes(array[np.setdiff1d(np.arange(array.shape[0]), list(copies))], [note])

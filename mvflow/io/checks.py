@@ -1,0 +1,223 @@
+"""Checks that protect a conclusion. They look at values and identifiers in one pass, never at the groups."""
+
+import hashlib
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mvflow.errors import listing
+from mvflow.io.labelled import CALENDAR, identifiers, is_dated, observation_labels
+from mvflow.io.spec import DatasetSpec
+from mvflow.storage import lazy
+from mvflow.storage.shards import Layout
+
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|sept|oct|nov|dec|mrz|okt|dez)"
+_MANGLED = re.compile(
+    rf"\d{{1,2}}[-. ]+{_MONTH}(-\d{{2,4}})?|{_MONTH}[- ]\d\d|\d{{4}}-\d\d-\d\d( 00:00:00)?"
+    r"|\d{1,2}/\d{1,2}/\d{2,4}|\d\.\d\dE\+\d\d",
+    re.IGNORECASE,
+)
+_TELLING = 8
+"""Fewer values than this may well be equal by chance."""
+
+_LOW, _HIGH, _GAPS, _FRACTIONS, _FLAT, _ECHOES = range(6)
+
+
+@dataclass
+class Survey:
+    """What the checks need to know about the observations seen so far."""
+
+    digests: np.ndarray
+    """For each observation, a hash of its values."""
+    gaps: np.ndarray
+    """For each observation, its number of missing values."""
+    features: np.ndarray
+    """For each feature: its least and greatest value, and its counts of gaps, of values that are not whole,
+    of flat days, and of days that repeat another in the same block."""
+
+    @classmethod
+    def empty(cls, n_features: int) -> "Survey":
+        """The survey of no observations."""
+        features = np.zeros((6, n_features))
+        features[[_LOW, _HIGH]] = np.nan
+        return cls(np.empty(0, np.uint64), np.empty(0, np.int64), features)
+
+    def extended(self, block: np.ndarray) -> "Survey":
+        """This survey with one more block of observations."""
+        block = block.reshape(*block.shape[:2], -1)
+        low, high = np.empty(block.shape[:2]), np.empty(block.shape[:2])
+        gaps, profiles = np.empty(block.shape[:2], np.int64), np.empty(block.shape[:2], np.uint64)
+        features, digests = self.features.copy(), np.empty(len(block), np.uint64)
+        weights = np.random.default_rng(0).integers(2**63, size=block.shape[2], dtype=np.uint64) * 2 + 1
+        for i, observation in enumerate(block):  # one at a time, so that it stays in the cache
+            missing = np.isnan(observation)
+            values = np.ascontiguousarray(np.where(missing, np.nan, observation + 0.0))  # one NaN, one zero
+            digests[i] = int.from_bytes(hashlib.sha256(values.data).digest()[:8])
+            low[i], high[i], gaps[i] = np.fmin.reduce(values, 1), np.fmax.reduce(values, 1), missing.sum(1)
+            features[_FRACTIONS] += (np.floor(values) < values).sum(1)
+            bits = values.view(np.uint64)
+            profiles[i] = ((bits ^ (bits >> 32)) * weights).sum(1)
+        features[_LOW] = np.fmin(features[_LOW], np.fmin.reduce(low))
+        features[_HIGH] = np.fmax(features[_HIGH], np.fmax.reduce(high))
+        features[_GAPS] += gaps.sum(0)
+        telling = block.shape[2] - gaps >= _TELLING
+        features[_FLAT] += (telling & (low == high)).sum(0)
+        ordered = np.sort(np.where(telling & (low < high), profiles, 0), axis=0)
+        features[_ECHOES] += ((ordered[1:] == ordered[:-1]) & (ordered[1:] != 0)).sum(0)
+        return Survey(np.r_[self.digests, digests], np.r_[self.gaps, gaps.sum(1)], features)
+
+    def copies(self, size: int) -> dict[int, int]:
+        """For each observation of `size` values that equals an earlier one, the position of that one."""
+        first: dict[int, int] = {}
+        pairs = ((i, first.setdefault(digest, i)) for i, digest in enumerate(self.digests.tolist()))
+        return {i: original for i, original in pairs if i != original and self.gaps[i] < size}
+
+
+def survey(array: xr.DataArray) -> Survey:
+    """Pass over an array, one block at a time."""
+    result = Survey.empty(array.shape[1])
+    for positions in lazy.blocks(array.shape[0], Layout.of(array).chunk[0]):
+        result = result.extended(lazy.rows_of(array, positions))
+    return result
+
+
+def findings(array: xr.DataArray, spec: DatasetSpec, seen: Survey | None = None) -> list[str]:
+    """Sentences on whatever could undermine an analysis. Without `seen`, this reads the whole array."""
+    seen = survey(array) if seen is None else seen
+    return [
+        *_duplicates(array, seen),
+        *_gaps(array, seen, spec),
+        *_stuck(array, seen),
+        *_raw_counts(array, seen, spec),
+        *label_findings(array),
+    ]
+
+
+def remedies(array: xr.DataArray, spec: DatasetSpec, seen: Survey) -> dict[str, Any]:
+    """The dataset settings that would answer the findings. Gaps are met in the way that loses least."""
+    settings: dict[str, Any] = {}
+    if any(_duplicates(array, seen)):
+        settings["duplicates"] = "drop"
+    if any(_raw_counts(array, seen, spec)):
+        settings["transform"] = ["cpm", "log2p1"]
+    if seen.gaps.any():
+        lost = {
+            "drop_observations": np.mean(seen.gaps > 0),
+            "drop_features": np.mean(seen.features[_GAPS] > 0),
+        }
+        policy = min(lost, key=lost.__getitem__)
+        settings["missing"] = policy if lost[policy] <= 0.25 else "impute"
+        if (
+            array.dims[-1] == "step" and lost[policy] > 0.5
+        ):  # series of unequal length keep their shared steps
+            settings["missing"] = "drop_features"
+    return settings
+
+
+def describe_copies(array: xr.DataArray, copies: dict[int, int]) -> str:
+    """Examples of duplicated observations."""
+    ids = identifiers(array)
+    return listing((f"{ids[copy]} = {ids[original]}" for copy, original in copies.items()), 4)
+
+
+def _duplicates(array: xr.DataArray, seen: Survey) -> Iterator[str]:
+    size = array.size // array.shape[0]
+    copies = seen.copies(size)
+    if copies and size >= _TELLING:
+        yield (
+            f"{len(copies):,} of {array.shape[0]:,} observations are exact copies of earlier ones "
+            f"({describe_copies(array, copies)}). Copies are not independent, and make p-values too small; "
+            "`duplicates: drop` removes them."
+        )
+
+
+def _gaps(array: xr.DataArray, seen: Survey, spec: DatasetSpec) -> Iterator[str]:
+    if not (total := int(seen.gaps.sum())):
+        return
+    marked = f" or marked {listing(spec.missing_value)}" if spec.missing_value else ""
+    yield (
+        f"{total:,} of {array.size:,} values ({total / array.size:.2%}) are missing{marked}, in "
+        f"{np.count_nonzero(seen.gaps):,} observation(s) and {np.count_nonzero(seen.features[_GAPS]):,} "
+        f"feature(s). The observation with most is {identifiers(array)[seen.gaps.argmax()]}."
+    )
+    for axis, gaps in enumerate((seen.gaps, seen.features[_GAPS])):
+        if (void := gaps == array.size // array.shape[axis]).any():
+            names = listing(identifiers(array, axis)[void])
+            yield f"{void.sum():,} {array.dims[axis]}(s) have no values at all: {names}."
+    if is_dated(array) and array.ndim == 3 and seen.gaps[-1] and (end := unfinished(array)):
+        yield (
+            f"The last day, {identifiers(array)[-1]}, is unfinished: its readings end at {end}. "
+            "`missing: drop_observations` leaves it out until the rest arrive."
+        )
+
+
+def unfinished(array: xr.DataArray) -> str | None:
+    """The last time of day with a reading on the last day, if that is before the days' usual end."""
+    read = np.flatnonzero(~np.isnan(array.variable[-1].values).all(axis=0))
+    return str(array[array.dims[2]].values[read[-1]]) if read.size and read[-1] < array.shape[2] - 1 else None
+
+
+def _stuck(array: xr.DataArray, seen: Survey) -> Iterator[str]:
+    names, kind = identifiers(array, 1), array.dims[1]
+    constant = seen.features[_LOW] == seen.features[_HIGH]
+    if constant.any() and array.size > array.shape[1]:
+        found = listing(f"{names[i]} at {seen.features[_LOW, i]:g}" for i in np.flatnonzero(constant))
+        yield f"{constant.sum():,} {kind}(s) are {'stuck' if array.ndim > 2 else 'constant'} throughout: {found}."
+    for row, what in (
+        (_FLAT, f"are stuck at one value for a whole {array.dims[0]}"),
+        (_ECHOES, f"repeat a whole {array.dims[0]} exactly, as when gaps are filled from history"),
+    ):
+        counts = np.where(constant, 0, seen.features[row])
+        if row == _ECHOES and counts.min() > 0 and seen.copies(array.size // array.shape[0]):
+            counts -= counts.min()  # whole observations that repeat are reported as copies
+        if counts.any():
+            worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+            yield f"{len(worst):,} {kind}(s) {what}: {listing((f'{names[i]} ({counts[i]:.0f}x)' for i in worst), 10)}."
+
+
+def _are_counts(array: xr.DataArray, seen: Survey) -> bool:
+    whole = not seen.features[_FRACTIONS].any() and not (seen.features[_LOW] < 0).any()
+    skewed = (seen.features[_HIGH] >= 100).any() or (seen.features[_HIGH] <= 1).mean() > 0.2
+    return bool(array.ndim == 2 and array.dims[1] != "sensor" and array.shape[1] >= 50 and whole and skewed)
+
+
+def _raw_counts(array: xr.DataArray, seen: Survey, spec: DatasetSpec) -> Iterator[str]:
+    if not spec.transform and _are_counts(array, seen):
+        yield (
+            "The values look like raw counts, so differences in sequencing depth will pass for differences "
+            "between groups. `transform: [cpm, log2p1]` corrects for depth."
+        )
+
+
+def label_findings(array: xr.DataArray) -> list[str]:
+    """The findings that need no values."""
+    found = []
+    features = identifiers(array, 1)
+    mangled = [name for name in features if _MANGLED.fullmatch(name)]
+    if mangled and len(mangled) < len(features):
+        found.append(
+            f"{len(mangled):,} feature name(s) look like gene symbols that a spreadsheet turned into dates or "
+            f"numbers, and will match no set: {listing(mangled)}. Restore them from the original file."
+        )
+    blanks = []
+    for name, column in observation_labels(array).items():
+        if name in CALENDAR and is_dated(array):
+            continue
+        if count := int((column == "").sum()):
+            blanks.append(f"{count:,} have no '{name}'")
+        spellings = defaultdict(list)
+        for label in dict.fromkeys(column):
+            spellings[" ".join(str(label).casefold().split())].append(f"'{label}'")
+        if alike := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
+            found.append(
+                f"Labels in '{name}' differ only in letter case or spacing, and count as separate groups: "
+                f"{listing(alike, 3)}."
+            )
+    if blanks:
+        found.append(f"Of {array.shape[0]:,} observations, {listing(blanks)}.")
+    return found

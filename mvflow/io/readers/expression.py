@@ -1,0 +1,129 @@
+"""Expression matrices that carry their own annotations: GCT, GEO series matrices and AnnData."""
+
+import csv
+import re
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mvflow.errors import MvflowError, nearest
+from mvflow.io.labelled import MATRIX, as_text, labelled, repeated
+from mvflow.io.parsing.binary_tables import optional, reading
+from mvflow.io.parsing.numbers import blank_markers
+from mvflow.io.parsing.table import TableOptions, parse_table
+from mvflow.io.parsing.text import read_text
+from mvflow.io.readers.matrix import features_in_rows
+from mvflow.io.repeats import unique_features
+from mvflow.io.samples import NO_LABEL
+from mvflow.io.spec import DatasetSpec
+from mvflow.storage import lazy
+
+GCT_VERSION = re.compile(r'"?#1\.([23])"?[\s,;]*(\n|$)')
+
+
+def _cells(line: str, delimiter: str = "\t") -> list[str]:
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+
+
+def read_gct(path: str, spec: DatasetSpec) -> xr.DataArray:
+    """GCT 1.2 or 1.3. `id` may name an annotation of the rows to use as the features' names."""
+    notes: list[str] = []
+    lines = [line for line in read_text(path, spec.encoding, notes).split("\n") if line.strip("\t,; ")]
+    version = GCT_VERSION.match(lines[0].strip())
+    sizes = [int(n) for n in re.findall(r"[0-9]{1,12}", lines[1])] if version and len(lines) > 3 else []
+    if version is None or len(sizes) not in (2, 4):
+        raise MvflowError(
+            f"{path} does not start as a GCT file does, with #1.2 or #1.3 and then its numbers of rows and "
+            "columns. Correct it; or, if it is a plain table, rename it to .tsv."
+        )
+    n_rows, n_samples, n_described, n_labels = (
+        sizes if len(sizes) == 4 else (*sizes, int(version[1] == "2"), 0)
+    )
+    delimiter = "\t" if "\t" in lines[2] else max(",;", key=lines[2].count)
+    body = "\n".join([lines[2], *lines[3 + n_labels :]]).encode()
+    table = parse_table(body, path, replace(TableOptions.of(spec), header=True), notes, delimiter)
+    measured = range(1 + n_described, len(table.names))
+    if (len(table), len(measured)) != (n_rows, n_samples):
+        raise MvflowError(
+            f"{path} declares {n_rows:,} rows and {n_samples:,} samples, but holds {len(table):,} and "
+            f"{len(measured):,}. It may be cut short; if it was edited, correct its second line."
+        )
+    labels = {}
+    for line in lines[3 : 3 + n_labels]:
+        row = _cells(line, delimiter) + [""] * len(table.names)
+        labels[row[0]] = ["" if row[i] in (*NO_LABEL, "-666") else row[i] for i in measured]
+    key = 0 if spec.id is None else table.search(spec.id) if spec.samples else table.find(spec.id, "id")
+    return features_in_rows(table, table.text(key or 0), measured, spec, notes, labels)
+
+
+def read_geo(path: str, spec: DatasetSpec) -> xr.DataArray:
+    """A GEO series matrix. Each characteristic, and each other field that varies, becomes a label."""
+    notes: list[str] = []
+    text = read_text(path, spec.encoding, notes)
+    parts = re.split(r'(?m)^\s*"?!series_matrix_table_(?:begin|end).*$', text)
+    if len(parts) != 3:
+        raise MvflowError(f"{path} lacks the lines that begin and end its table. Download it again.")
+    if "\n" not in parts[1].strip():
+        raise MvflowError(
+            f"{path} describes its samples but holds no values, as is usual for sequencing series. Download "
+            "the counts from the series' supplementary files, and give those as `path`."
+        )
+    table = parse_table(parts[1].encode(), path, replace(TableOptions.of(spec), header=True), notes, "\t")
+    fields = [_cells(line) for line in parts[0].split("\n") if line.strip('" ').startswith("!Sample_")]
+    accessions = next((row[1:] for row in fields if row[0] == "!Sample_geo_accession"), [])
+    if not set(table.names[1:]) <= set(accessions):
+        raise MvflowError(
+            f"{path}: the table's columns are not the samples described above it. Download it again."
+        )
+    places = [accessions.index(name) + 1 for name in table.names[1:]]
+    labels = _geo_labels([[row[0], *((row + [""] * len(accessions))[i] for i in places)] for row in fields])
+    return features_in_rows(table, table.text(0), range(1, len(table.names)), spec, notes, labels)
+
+
+def _geo_labels(fields: list[list[str]]) -> dict[str, list[str]]:
+    labels: dict[str, list[str]] = {}
+    for field, *cells in fields:
+        field = field.removeprefix("!Sample_").removesuffix("_ch1")
+        if field.startswith("characteristics"):
+            # Samples list their characteristics in any order, so each cell names its own.
+            for i, cell in enumerate(cells):
+                name, colon, text = (part.strip() for part in cell.partition(":"))
+                if cell:
+                    name = name + field.removeprefix("characteristics") if colon else field
+                    column = labels.setdefault(name, [""] * len(cells))
+                    column[i] = "; ".join(filter(None, [column[i], text if colon else cell]))
+        elif len(set(cells)) > 1 and not field.startswith(("geo_accession", "supplementary", "relation")):
+            labels.setdefault(field, cells)
+    return labels
+
+
+def read_h5ad(path: str, spec: DatasetSpec) -> xr.DataArray:
+    """`X`, a layer or `raw` of an AnnData file. A sparse matrix is expanded one block at a time."""
+    anndata = optional("anndata", path)
+    with reading(path, "AnnData"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about old layouts, and repeated names, which are dealt with below
+        data = anndata.read_h5ad(path)
+    choices: dict[str, Any] = {"X": data.X, **data.layers, "raw": data.raw and data.raw.X}
+    choices = {name: matrix for name, matrix in choices.items() if name and matrix is not None}
+    chosen = spec.value or "X"
+    if chosen not in choices:
+        raise MvflowError(f"`value`: {path} has no matrix '{chosen}'. {nearest(chosen, choices)}")
+    matrix, features = choices[chosen], as_text((data.raw if chosen == "raw" else data).var_names)
+    notes = []
+    if spec.value is None and len(choices) > 1:
+        notes.append(f"The matrix X was read. `value` chooses another: {', '.join(list(choices)[1:])}.")
+    matrix = matrix.tocsr() if hasattr(matrix, "tocsr") else matrix
+
+    def rows(positions: np.ndarray) -> np.ndarray:
+        block = matrix[positions]
+        block = block.toarray() if hasattr(block, "toarray") else block
+        return blank_markers(np.asarray(block, dtype=np.float64), spec.missing_value)
+
+    values: Any = lazy.by_observation(MATRIX, matrix.shape, rows)
+    if repeated(features):
+        values, features = unique_features(values.values, features, spec.repeats, path, notes)
+    labels = {str(name): column.tolist() for name, column in data.obs.items()}
+    return labelled(values, MATRIX, [data.obs_names, features], source=path, labels=labels, notes=notes)

@@ -1,0 +1,134 @@
+"""Recognise a file's format, by its content where that tells and otherwise by its name, and read it."""
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import xarray as xr
+
+from mvflow.errors import MvflowError, listing
+from mvflow.io.data_store import DataStore
+from mvflow.io.fingerprint import is_zarr
+from mvflow.io.fold import resample_folded
+from mvflow.io.parsing.numbers import blank_markers
+from mvflow.io.parsing.table import TableOptions, read_table
+from mvflow.io.parsing.text import first_text, suffix
+from mvflow.io.readers import bare_arrays, clearinghouse, expression, labelled_arrays, pems_sf, series
+from mvflow.io.readers.matrix import read_matrix
+from mvflow.io.readers.sensors import read_sensors
+from mvflow.io.samples import Classes, Sheet
+from mvflow.io.spec import DatasetSpec
+from mvflow.storage import lazy
+from mvflow.storage.manifest import is_own_store
+
+_ALWAYS = {"id", "encoding", "dates", "missing_value", "repeats", "duplicates", "transform"}
+_TABLE = "labels ignore decimal header sheet"
+_ARRAY = "value dims observations time start step resample timezone"
+_CODE = "is a format that runs code when it is loaded, which mvflow never does. Export"
+_REFUSED = {
+    **dict.fromkeys((".pkl", ".pickle", ".joblib", ".pt"), f"{_CODE} it as Parquet, NetCDF or .npy"),
+    **dict.fromkeys((".rds", ".rda", ".rdata"), "holds R objects. Export the matrix with write.csv"),
+    **dict.fromkeys((".gmt", ".gmx"), "holds sets of features. Give it as an analysis's `sets`"),
+    ".cls": "holds labels. Give it as `samples`, with the matrix as `path`",
+    **dict.fromkeys(
+        (".h5", ".hdf5", ".gctx", ".loom"),
+        "is HDF5 of a layout that is not read. Export it as .h5ad or NetCDF",
+    ),
+    ".json": "is JSON, which is not read. Export it as CSV or Parquet",
+}
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of file, its reader, and the settings that mean something for it."""
+
+    name: str
+    read: Callable[[str, DatasetSpec], xr.DataArray] | None
+    settings: str = ""
+
+
+def _read_own_store(location: str, spec: DatasetSpec) -> xr.DataArray:
+    store = DataStore(location)
+    array = store.array.assign_attrs(notes=store.attrs["reading_notes"])  # the checks are made anew
+    if spec.missing_value:
+        array = lazy.mapped(array, lambda block: blank_markers(block, spec.missing_value))
+    return array if spec.resample is None else resample_folded(array, spec.resample, location)
+
+
+def _read_sensor_table(path: str, spec: DatasetSpec) -> xr.DataArray:
+    notes: list[str] = []
+    return read_sensors(read_table(path, TableOptions.of(spec), notes), spec, notes)
+
+
+MATRIX_TABLE = Format("a table without `time` or `step`", None, f"{_TABLE} observations")
+SENSOR_TABLE = Format(
+    "a table of readings", _read_sensor_table, f"{_TABLE} time sensor value start step resample timezone"
+)
+NUMPY = Format("a NumPy array", bare_arrays.read_numpy, _ARRAY)
+MATLAB = Format("a MATLAB array", bare_arrays.read_matlab, _ARRAY)
+_NETCDF = Format("a NetCDF file", labelled_arrays.read_netcdf, _ARRAY)
+_CLEARINGHOUSE = Format(
+    "a PeMS clearinghouse file", clearinghouse.read_clearinghouse, "value resample timezone decimal"
+)
+_GCT = Format("a GCT file", expression.read_gct, "decimal")
+_TS = Format("a .ts file", series.read_ts)
+_ARFF = Format("an ARFF file", series.read_arff, "labels")
+_BY_SUFFIX = {
+    **dict.fromkeys((".npy", ".npz"), NUMPY),
+    **dict.fromkeys((".nc", ".nc4", ".cdf", ".netcdf"), _NETCDF),
+    ".mat": MATLAB,
+    ".h5ad": Format("an AnnData file", expression.read_h5ad, "value"),
+    ".gct": _GCT,
+    ".ts": _TS,
+    ".arff": _ARFF,
+}
+_BY_CONTENT = [
+    (expression.GCT_VERSION, _GCT),
+    (re.compile(r'"?!Series_'), Format("a GEO series matrix", expression.read_geo, "decimal")),
+    (re.compile(r"\[ *[-+.\dN]"), Format("a file of PEMS-SF lines", pems_sf.read_day_lines, "step resample")),
+    (re.compile(r"(?i)(?:[#%].*+\n\s*+)*+@problemname"), _TS),
+    (re.compile(r"(?i)(?:%.*+\n\s*+)*+@relation"), _ARFF),
+]
+
+
+def recognise(path: str, spec: DatasetSpec) -> Format:
+    """The format of a file, folder or store."""
+    if is_zarr(path):
+        if is_own_store(path):
+            return Format("a store that mvflow wrote", _read_own_store, "resample")
+        return Format("a Zarr store", labelled_arrays.read_zarr, _ARRAY)
+    kind = suffix(path)
+    if kind in _REFUSED:
+        raise MvflowError(f"{path} {_REFUSED[kind]}.")
+    if kind in _BY_SUFFIX:
+        return _BY_SUFFIX[kind]
+    if pems_sf.distribution_files(path):
+        return Format("the PEMS-SF distribution", pems_sf.read_distribution, "step resample")
+    if os.path.isdir(path):
+        raise MvflowError(
+            f"{path} is a folder, but neither a Zarr store nor the PEMS-SF distribution. "
+            f"Name a file in it, or a pattern such as {os.path.join(path, '*.csv')}."
+        )
+    if kind not in (".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq"):
+        start = first_text(path)
+        for pattern, found in _BY_CONTENT:
+            if pattern.match(start):
+                return found
+        if not spec.time and clearinghouse.ROW.search(start):
+            return _CLEARINGHOUSE
+    return SENSOR_TABLE if spec.time or spec.sensor or spec.step or spec.start else MATRIX_TABLE
+
+
+def read_file(path: str, spec: DatasetSpec, samples: Sheet | Classes | None) -> xr.DataArray:
+    """The array in one file or store. A setting that would have no effect on it is refused."""
+    found = recognise(path, spec)
+    if idle := spec.reading_settings().keys() - _ALWAYS - set(found.settings.split()):
+        keys = listing(f"`{key}`" for key in sorted(idle))
+        raise MvflowError(
+            f"{keys} would have no effect on {path}, which is {found.name}. Remove or complete the settings."
+        )
+    if found.read is not None:
+        return found.read(path, spec)
+    notes: list[str] = []
+    return read_matrix(read_table(path, TableOptions.of(spec), notes), spec, samples, notes)

@@ -1,0 +1,124 @@
+"""Arrays that name their own dimensions: Zarr 2 and 3, and NetCDF."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mvflow.errors import MvflowError
+from mvflow.io.parsing.binary_tables import optional, reading
+from mvflow.io.readers.arrays import arrange, choose
+from mvflow.io.spec import DatasetSpec
+from mvflow.storage import lazy
+from mvflow.storage.files import is_url
+
+
+def read_netcdf(path: str, spec: DatasetSpec) -> xr.DataArray:
+    """One variable of a NetCDF file, unread."""
+    with reading(path, "NetCDF"):
+        with open(path, "rb") as file:
+            classic = file.read(3) == b"CDF"
+        if not classic:
+            optional("h5netcdf", path)
+        ds = xr.open_dataset(
+            path, engine="scipy" if classic else "h5netcdf", cache=False, decode_timedelta=False
+        )
+    return _from_dataset(ds, _variable_name(ds, spec, path), spec, path, "NetCDF", [])
+
+
+def read_zarr(location: str, spec: DatasetSpec) -> xr.DataArray:
+    """One variable of a Zarr store that mvflow did not write, unread."""
+    import zarr
+
+    from mvflow.io.readers.strict_zarr import StrictStore
+
+    notes: list[str] = []
+    with reading(location, "a Zarr store"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Object at .* is not recognized")
+        plain = (
+            zarr.storage.FsspecStore.from_url(location, read_only=True)
+            if is_url(location)
+            else zarr.storage.LocalStore(location, read_only=True)
+        )
+        store = StrictStore(plain, location)
+        root: Any = zarr.open(store, mode="r")
+        if isinstance(root, zarr.Group):
+            root = zarr.open_group(store, mode="r", use_consolidated=False)
+        arrays = {"": root} if isinstance(root, zarr.Array) else dict(root.arrays())
+        if "" in arrays or not all(_dimension_names(array) for array in arrays.values() if array.ndim):
+            name = choose({key: array.shape for key, array in arrays.items()}, spec, location)
+            store.guard(name, arrays[name].fill_value)
+            array = arrays[name]
+            dims = spec.dims or _dimension_names(array)
+            source = guarded(lambda key: array.oindex[key], location, "a Zarr store")
+            return arrange(source, array.shape, dims, {}, spec, location, notes)
+        options: dict[str, Any] = {"consolidated": False, "chunks": None, "decode_timedelta": False}
+        ds = xr.open_zarr(store, decode_cf=False, **options)
+        for key, variable in ds.variables.items():
+            # Format 2 has one field for "never written" and "missing", and its default is 0.
+            if root.metadata.zarr_format == 2 and variable.attrs.get("_FillValue") in (0, ""):
+                del variable.attrs["_FillValue"]
+                if variable.ndim > 1 and not spec.missing_value:
+                    notes.append(
+                        f"'{key}' has the fill value 0, which xarray would read as missing. Zeros were kept "
+                        "as measurements; `missing_value: 0` makes them gaps."
+                    )
+        masked = {str(key): variable.attrs.get("_FillValue") for key, variable in ds.variables.items()}
+        ds = xr.decode_cf(ds, decode_timedelta=False)
+        name = _variable_name(ds, spec, location)
+        fill = arrays[name].fill_value
+        if fill is None or (fill != masked[name] and not _is_marker(fill, spec.missing_value)):
+            store.guard(name, fill)
+    return _from_dataset(ds, name, spec, location, "a Zarr store", notes)
+
+
+def _is_marker(fill: Any, markers: Sequence[str]) -> bool:
+    return any(marker in (str(fill), f"{float(fill):g}") for marker in markers)
+
+
+def _dimension_names(array: Any) -> list[str]:
+    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or []
+    return list(names) if all(names) else []
+
+
+def _variable_name(ds: xr.Dataset, spec: DatasetSpec, source: str) -> str:
+    shapes = {str(name): v.shape for name, v in ds.data_vars.items() if v.dtype.kind in "fiub"}
+    return choose(shapes, spec, source)
+
+
+def guarded(get: Any, source: str, kind: str) -> lazy.Fetch:
+    """A fetch that reports another library's failure to read as damage to the file."""
+
+    def fetch(index: Sequence[np.ndarray]) -> np.ndarray:
+        with reading(source, kind):
+            return np.asarray(get(tuple(map(lazy.compact, index))), dtype=np.float64)
+
+    return fetch
+
+
+def _from_dataset(
+    ds: xr.Dataset, name: str, spec: DatasetSpec, source: str, kind: str, notes: list[str]
+) -> xr.DataArray:
+    variable = ds[name].variable
+    own = [str(dim) for dim in variable.dims]
+    if spec.dims and len(spec.dims) != len(own):
+        raise MvflowError(f"`dims` has {len(spec.dims)} names, but {source} has the dimensions {own}.")
+    renamed = dict(zip(own, spec.dims or own, strict=True))
+    with reading(source, kind):
+        coords = {
+            renamed.get(str(key), str(key)): (renamed[str(v.dims[0])], _values(v))
+            for key, v in ds.variables.items()
+            if v.ndim == 1 and v.dims[0] in own
+        }
+    fetch = guarded(lambda key: variable[key].values, source, kind)
+    return arrange(fetch, variable.shape, list(renamed.values()), coords, spec, source, notes)
+
+
+def _values(variable: xr.Variable) -> np.ndarray:
+    """A coordinate's values, with durations decoded, since times of day are often stored so."""
+    unit = {"hours": "h", "minutes": "m", "seconds": "s"}.get(str(variable.attrs.get("units")))
+    if unit and str(variable.attrs.get("dtype")).startswith("timedelta"):
+        return variable.values.astype(f"timedelta64[{unit}]")
+    return variable.values

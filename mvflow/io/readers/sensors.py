@@ -1,0 +1,214 @@
+"""Tables of sensor readings: wide, long, one row for each sensor and day, or without timestamps."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import xarray as xr
+
+from mvflow.errors import MvflowError, listing
+from mvflow.io.fingerprint import natural_order
+from mvflow.io.fold import fold, resample_folded
+from mvflow.io.labelled import DAYS, as_text, clock_labels, labelled
+from mvflow.io.parsing.table import Table
+from mvflow.io.parsing.table_layout import squeezed
+from mvflow.io.parsing.times import Stamps, clock_time, localised, moment, parse_times, regular_times
+from mvflow.io.repeats import unique_features
+from mvflow.io.samples import label_text
+from mvflow.io.spec import DAY_SECONDS, DatasetSpec, seconds
+
+_QUALITY = ("lanepoints", "observed")
+
+
+def read_sensors(table: Table, spec: DatasetSpec, notes: list[str]) -> xr.DataArray:
+    """A table as (day, sensor, time_of_day)."""
+    time = [table.find(name, "time") for name in spec.time]
+    sensor = [table.find(name, "sensor") for name in spec.sensor]
+    declared = table.find_all(spec.labels, "labels")
+    used = {*time, *sensor, *table.find_all(spec.ignore, "ignore")}
+    rest = [i for i in range(len(table.names)) if i not in used]
+    if sensor and not time:
+        raise MvflowError(f"`sensor` needs `time`: name the column of timestamps in {table.source}.")
+    texts = [i for i in rest if i in declared or table.holds_text(i)]
+    measured = sorted(set(rest) - set(texts))
+    if spec.value is not None:
+        measured = [table.find(spec.value, "value")]
+    elif counters := [i for i in measured if squeezed(table.names[i]) in ("", "unnamed0", "index")]:
+        notes.append(
+            f"{len(counters)} column(s) of numbers have no name, or number the rows, and were left out."
+        )
+        measured = [i for i in measured if i not in counters]
+    if spec.value is None and (quality := [i for i in measured if squeezed(table.names[i]) in _QUALITY]):
+        found = listing(table.names[i] for i in quality)
+        notes.append(
+            f"{len(quality)} column(s) describe PeMS's coverage, not traffic, and were left out: {found}."
+        )
+        measured = [i for i in measured if i not in quality]
+    if not measured:
+        raise MvflowError(
+            f"{table.source} has no column of readings; its columns are {listing(table.names)}."
+        )
+    stamps = _stamps(table, time, spec, notes) if time else _implied_stamps(table, spec, notes)
+    labels = _day_labels(table, [i for i in texts if i not in measured], stamps, notes)
+    if sensor:
+        return _read_by_sensor(table, sensor, measured, stamps, labels, spec, notes)
+    values = table.numbers(measured, table.text(time[0]) if time else None)
+    values, names = unique_features(
+        values, [table.names[i] for i in measured], spec.repeats, table.source, notes
+    )
+    if stamps is None:
+        return undated_days(values, names, spec, table.source, notes)
+    return fold(stamps, values, names, spec, table.source, notes, labels=labels)
+
+
+def _joined(table: Table, columns: list[int], between: str, key: str) -> tuple[np.ndarray, np.ndarray]:
+    """The codes and distinct texts of several columns read together."""
+    codes, texts = np.zeros(len(table), np.int64), as_text([""])
+    for column in columns:
+        own, words = table.factors(column)
+        if (blank := (words == "")[own]).any():
+            raise MvflowError(
+                f"{table.source}: data row {blank.argmax() + 1} has nothing in the `{key}` column "
+                f"'{table.names[column]}' ({blank.sum():,} such row(s)). Fill it in, or remove the row."
+            )
+        codes, pairs = pd.factorize(codes * len(words) + own)
+        texts = as_text(
+            f"{a}{between}{b}" if a else b
+            for a, b in zip(texts[pairs // len(words)], words[pairs % len(words)], strict=True)
+        )
+    return codes, texts
+
+
+def _stamps(table: Table, time: list[int], spec: DatasetSpec, notes: list[str]) -> Stamps:
+    column = table.columns[time[0]]
+    if len(time) == 1 and pa.types.is_timestamp(column.type) and not column.null_count:
+        index = pd.DatetimeIndex(column.to_pandas()).as_unit("s")
+        clock = index.tz_localize(None).asi8
+        offsets = np.full(len(index), np.nan) if index.tz is None else (clock - index.asi8).astype(float)
+        return localised(clock, offsets, spec, table.source, notes)
+    codes, texts = _joined(table, time, " ", "time")
+    return parse_times(list(texts), spec, table.source, notes).take(codes)
+
+
+def _implied_stamps(table: Table, spec: DatasetSpec, notes: list[str]) -> Stamps | None:
+    """Times from `step` and either `start` or the date in the file's name. None if there is no date."""
+    if spec.step is None:
+        raise MvflowError(f"{table.source} needs `time`, to name its timestamps, or `step` if it has none.")
+    start = spec.start or date_in_name(table.source)
+    if start is None:
+        return None
+    return regular_times(start, seconds(spec.step), len(table), spec, table.source, notes)
+
+
+def date_in_name(path: str) -> str | None:
+    """The date in a name such as `speed_2016-03-04.csv`, `2016_03_04.txt` or `20160304.csv`."""
+    pattern = r"(?<!\d)((?:19|20)\d\d)([-_.]?)(0[1-9]|1[0-2])\2(0[1-9]|[12]\d|3[01])(?!\d)"
+    match = re.search(pattern, Path(path).name)
+    date = match and f"{match[1]}-{match[3]}-{match[4]}"
+    return date if date and pd.notna(pd.to_datetime(date, errors="coerce")) else None
+
+
+def undated_days(
+    values: np.ndarray, sensors: np.ndarray, spec: DatasetSpec, source: str, notes: list[str]
+) -> xr.DataArray:
+    """Rows of readings `step` apart, cut into whole days that are named after their file."""
+    step = seconds(spec.step or "1d")
+    n_days, spare = divmod(len(values), DAY_SECONDS // step)
+    if spare:
+        raise MvflowError(
+            f"{source} has {len(values):,} rows, which is not a whole number of days in steps of {spec.step}. "
+            "Check `step` and `header`, or set `start` to the time of the first row."
+        )
+    name = Path(source).name.partition(".")[0]
+    ids = [name] if n_days == 1 else [f"{name}_{day + 1}" for day in range(n_days)]
+    notes.append(
+        "The days have no dates, and so no weekday. `start`, or a date in each file's name, gives them."
+    )
+    days = values.reshape(n_days, -1, len(sensors)).transpose(0, 2, 1)
+    clocks = clock_labels(np.arange(0, DAY_SECONDS, step))
+    array = labelled(days, DAYS, [ids, sensors, clocks], source=source, notes=notes)
+    return array if spec.resample is None else resample_folded(array, spec.resample, source)
+
+
+def _day_labels(
+    table: Table, columns: list[int], stamps: Stamps | None, notes: list[str]
+) -> dict[str, dict[int, str]]:
+    """The columns of text that hold one label for each day. The others are left out."""
+    labels, varying = {}, []
+    for column in columns:
+        name = table.names[column]
+        if stamps is not None:
+            pairs = pd.DataFrame({"day": stamps.seconds // DAY_SECONDS, "text": label_text(table, column)})
+            pairs = pairs[pairs["text"] != ""].drop_duplicates()
+            if pairs["day"].is_unique:
+                labels[name] = dict(zip(pairs["day"].tolist(), pairs["text"], strict=True))
+                continue
+        varying.append(name)
+    if labels:
+        notes.append(f"{len(labels):,} column(s) were read as labels of the days: {listing(labels)}.")
+    if varying:
+        notes.append(
+            f"{len(varying):,} column(s) hold text that varies within a day, and were left out: {listing(varying)}."
+        )
+    return labels
+
+
+def _read_by_sensor(
+    table: Table,
+    sensor: list[int],
+    measured: list[int],
+    stamps: Stamps | None,
+    labels: dict[str, dict[int, str]],
+    spec: DatasetSpec,
+    notes: list[str],
+) -> xr.DataArray:
+    assert stamps is not None  # `sensor` is refused without `time`
+    codes, texts = _joined(table, sensor, "_", "sensor")
+    names = pd.Index(sorted(set(texts), key=natural_order), dtype=object)
+    codes = names.get_indexer(pd.Index(texts, dtype=object))[codes]
+    if len(measured) > 1:
+        slots = _time_columns(table, measured, stamps, spec, notes)
+        measured, clocks = list(slots), np.array(list(slots.values()))
+        stamps = Stamps((stamps.seconds[:, None] + clocks).ravel(), np.zeros(len(table) * len(clocks), bool))
+        codes = np.repeat(codes, len(clocks))
+    values = table.numbers(measured).reshape(-1, 1)
+    return fold(stamps, values, as_text(names), spec, table.source, notes, sensor_of_row=codes, labels=labels)
+
+
+def numbered_run(names: list[str]) -> list[int]:
+    """The positions of the longest series of names such as V00, V01, ... that counts up from 0 or 1."""
+    runs: dict[str, list[tuple[int, int]]] = {}
+    for i, name in enumerate(names):
+        if match := re.fullmatch(r"(\D*)([0-9]{1,5})(\D*)", name.casefold()):
+            runs.setdefault(f"{match[1]}#{match[3]}", []).append((int(match[2]), i))
+    run = sorted(max(runs.values(), key=lambda found: len(found), default=[]))
+    counts = [number for number, _ in run]
+    in_order = len(run) > 1 and counts[0] <= 1 and counts == list(range(counts[0], counts[0] + len(run)))
+    return [i for _, i in run] if in_order else []
+
+
+def _time_columns(
+    table: Table, columns: list[int], stamps: Stamps, spec: DatasetSpec, notes: list[str]
+) -> dict[int, int]:
+    """For a table with a row for each sensor and day: the columns of readings, and their times of day."""
+    slots = {i: clock for i in columns if (clock := clock_time(table.names[i])) is not None}
+    run = [] if slots else [columns[i] for i in numbered_run([table.names[i] for i in columns])]
+    if run and (spec.step or (len(run) >= 12 and DAY_SECONDS % (60 * len(run)) == 0)):
+        step = seconds(spec.step) if spec.step else DAY_SECONDS // len(run)
+        slots = {column: k * step for k, column in enumerate(run)}
+        notes.append(
+            f"The columns {table.names[run[0]]} to {table.names[run[-1]]} were read as steps of {step / 60:g} "
+            f"minutes from {moment(stamps.seconds[0])[11:]}."
+        )
+    if not slots or (spec.step is None and (stamps.seconds % DAY_SECONDS).any()):
+        raise MvflowError(
+            f"{table.source} has several columns of numbers: {listing(table.names[i] for i in columns)}. "
+            "Name the one to read in `value`; or, if they are a day's successive readings, set `step`."
+        )
+    if others := [table.names[i] for i in columns if i not in slots]:
+        notes.append(
+            f"{len(others):,} column(s) of numbers are not readings, and were left out: {listing(others)}."
+        )
+    return slots

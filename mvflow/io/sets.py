@@ -1,0 +1,136 @@
+"""Named sets of features: GMT, GMX and two-column tables, for genes and for sensors alike."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from pathlib import Path
+
+from mvflow.errors import MvflowError, listing
+from mvflow.io.parsing.table import TableOptions, read_table
+from mvflow.io.parsing.table_layout import squeezed
+from mvflow.io.parsing.text import read_text, suffix
+
+_Entry = tuple[str, str, list[str]]
+_SET_HEADERS = re.compile(
+    r"(gene|feature|sensor)?sets?(name|id)?|gs(name|id)|term(name|id)?|pathway(name|id)?|go(id|term)?|group"
+    r"|corridor|module|signature|category|cluster|route|freeway|fwy|zone|region|source"
+)
+_MEMBER_HEADERS = re.compile(
+    r"(gene|feature|sensor|station|probe|detector|member|protein|entrez|ensembl|target)s?"
+    r"(id|name|symbol|gene)?|symbol|id"
+)
+
+
+@dataclass
+class FeatureSets:
+    """Sets in the file's order. Names are unique, and so are the members of each set."""
+
+    members: dict[str, list[str]] = field(default_factory=dict)
+    descriptions: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def read_sets(path: str | Path) -> FeatureSets:
+    """Read a `.gmt` or `.gmx` file, or any other file as a table with a set and a member on each row."""
+    sets = FeatureSets()
+    kind = suffix(Path(path).name.lower().replace(".gmt.txt", ".gmt").replace(".gmx.txt", ".gmx"))
+    if kind in (".gmt", ".gmx"):
+        rows = _rows(read_text(path, None, sets.notes))
+        if kind == ".gmx":
+            rows = [list(column) for column in zip_longest(*rows, fillvalue="") if any(column)]
+        entries = _from_rows(rows, path)
+    else:
+        entries = _from_pairs(path, sets.notes)
+    _collect(entries, sets)
+    if not any(sets.members.values()):
+        raise MvflowError(
+            f"{path} holds no set with members. A GMT line is a name, a description and the members, "
+            "separated by tabs."
+        )
+    return sets
+
+
+def names_sets(header: list[str]) -> bool:
+    """Whether a table's header is that of sets and their members, such as `pathway,gene`."""
+    heads = [squeezed(name) for name in header]
+    return any(map(_SET_HEADERS.fullmatch, heads)) and any(
+        _MEMBER_HEADERS.fullmatch(h) and h != "id" for h in heads
+    )
+
+
+def _rows(text: str) -> list[list[str]]:
+    text = re.sub(r"\A\s*(#.*\n\s*)+", "", text)
+    delimiter = "\t" if "\t" in text else max(";,", key=text.count)
+    if '"' in text:
+        rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
+        if len(rows) < text.strip().count("\n") + 1:  # a lone quote in a description, not quoting
+            rows = [line.split(delimiter) for line in text.split("\n")]
+    else:
+        rows = [line.split(delimiter) for line in text.split("\n")]
+    return [cells for row in rows if any(cells := list(map(str.strip, row)))]
+
+
+def _from_rows(rows: list[list[str]], path: str | Path) -> Iterator[_Entry]:
+    for number, row in enumerate(rows, 1):
+        if not row[0]:
+            raise MvflowError(f"{path}: set {number} has no name. Give it one, or remove it.")
+        yield row[0], "".join(row[1:2]), row[2:]
+
+
+def _from_pairs(path: str | Path, notes: list[str]) -> Iterator[_Entry]:
+    table = read_table(path, TableOptions(header=False, ragged=True), notes)
+    columns = [table.text(i) for i in range(len(table.names))]
+    heads = [squeezed(column[0]) for column in columns]
+    named = [i for i, head in enumerate(heads) if _SET_HEADERS.fullmatch(head)]
+    listed = [i for i, head in enumerate(heads) if _MEMBER_HEADERS.fullmatch(head)]
+    if len(columns) == 2:
+        first = named[0] if len(named) == 1 else 1 - listed[0] if len(listed) == 1 else 0
+        names, members = columns[first], columns[1 - first]
+    elif named and listed:
+        names, members = columns[named[0]], columns[listed[0]]
+    else:
+        raise MvflowError(
+            f"{path} has {len(columns)} column(s). A table of sets needs two, headed `set` and `feature`; "
+            "the name of a GMT or GMX file must end in .gmt or .gmx."
+        )
+    # An unfamiliar header shows itself as a set of one, in a file whose other sets are all larger.
+    lone = [name for name, n in Counter(names).items() if n == 1]
+    skip = int(bool(named or listed) or (lone == [names[0]] and len(names) > 1))
+    if skip and not (named or listed):
+        notes.append(f"The first row of {Path(path).name} ({names[0]}, {members[0]}) was read as a header.")
+    grouped: dict[str, list[str]] = {}
+    for name, member in zip(names[skip:], members[skip:], strict=True):
+        grouped.setdefault(name, []).append(member)
+    if unnamed := grouped.pop("", None):
+        notes.append(f"{len(unnamed):,} row(s) of {Path(path).name} name no set: {listing(unnamed)}.")
+    return ((name, "", found) for name, found in grouped.items())
+
+
+def _collect(entries: Iterator[_Entry], sets: FeatureSets) -> None:
+    entries_list = list(entries)
+    taken = {name for name, _, _ in entries_list}
+    doubled, copies, renamed = [], [], []
+    for name, description, listed in entries_list:
+        unique = dict.fromkeys(listed)
+        unique.pop("", None)
+        if len(unique) < len(listed) - listed.count(""):
+            doubled.append(name)
+        if name in sets.members:
+            if unique.keys() == set(sets.members[name]):
+                copies.append(name)
+                continue
+            name = next(new for k in range(2, len(taken) + 3) if (new := f"{name} ({k})") not in taken)
+            taken.add(name)
+            renamed.append(name)
+        sets.members[name], sets.descriptions[name] = list(unique), description
+    for names, what in (
+        (doubled, "list a member more than once; it counts once"),
+        (copies, "repeat the name and members of an earlier set, and were read once"),
+        (renamed, "repeat the name of an earlier set with other members, and were numbered"),
+    ):
+        if names:
+            sets.notes.append(f"{len(names):,} set(s) {what}: {listing(names)}.")

@@ -1,0 +1,82 @@
+"""The default method: the strongest of a few views of the pooled sample.
+
+As in the adaptive tests of Hogg, Fisher and Randles (1975), summaries of the pooled sample that no
+relabelling changes decide how the level is shared among the views, so the level stays exact.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mvflow.methods.adaptive.views import LANDMARKS, Views
+from mvflow.methods.base import ANY, Cost, Method, Sample
+from mvflow.methods.shared.conditioning import ignored_note
+from mvflow.methods.shared.scores import gram_replicate
+from mvflow.stats.forms import DENSE_ROWS, Combination, Kernel, Quadratic
+
+MANY_FEATURES = 20
+"""From this many features on, a shift may hide in a few of them."""
+
+
+class Component(NamedTuple):
+    """A view, and the offset of its z-score for three kinds of data. A larger offset is a smaller share."""
+
+    kernel: Callable[[Views], Kernel]
+    uncorrelated: float
+    correlated: float
+    heavy_tailed: float
+
+    def offset(self, dependence: float, heaviness: float) -> float:
+        light_tailed = self.uncorrelated + dependence * (self.correlated - self.uncorrelated)
+        return light_tailed + heaviness * (self.heavy_tailed - light_tailed)
+
+
+_SHIFTS = {
+    "shift": Component(Views.shift, 0.0, 0.0, 0.8),
+    "decorrelated shift": Component(Views.decorrelated_shift, 0.25, 0.25, 0.0),
+}
+_ONE_SAMPLE = _SHIFTS | {"neighbours": Component(Views.neighbours, 0.8, 0.1, 0.0)}
+_GROUPS = _SHIFTS | {
+    "neighbours": Component(Views.neighbours, 1.0, 0.9, 0.0),
+    "spread": Component(Views.spread, -0.25, 1.0, 0.6),
+}
+_SPARSE = {"few features": Component(Views.few_features, 0.25, 0.3, 1.0)}
+
+
+def adaptive(sample: Sample) -> Combination:
+    varies = (sample.x != (0.0 if sample.one_sample else sample.x[0])).any(axis=0)
+    views = Views(sample.x if varies.all() else sample.x[:, varies], sample.one_sample)
+    components = _ONE_SAMPLE if sample.one_sample else _GROUPS
+    if views.d >= MANY_FEATURES:
+        components = components | _SPARSE
+    dependence = views.dependence
+    return Combination(
+        parts={name: Quadratic(kernel=each.kernel(views)) for name, each in components.items()},
+        offsets={name: each.offset(dependence, views.heaviness) for name, each in components.items()},
+        note=ignored_note(len(varies) - views.d),
+    )
+
+
+def _neighbourhoods(n: int) -> int:
+    return n if n <= DENSE_ROWS else LANDMARKS
+
+
+METHODS = (
+    Method(
+        name="adaptive",
+        summary="The default: the strongest of several robust tests, for any kind of difference.",
+        statistic="the largest component, as a z-score less its offset",
+        citation="mvflow",
+        embed=adaptive,
+        designs=ANY,
+        invariances=("shift", "scale", "feature_order"),
+        cost=Cost(
+            embed=lambda n, d: (
+                4e-4
+                + n * d * (2e-8 + 1e-10 * min(n, d))
+                + n * _neighbourhoods(n) * (4e-8 + 1e-10 * min(n, DENSE_ROWS))
+            ),
+            replicate=lambda n, d: 4 * gram_replicate(n, min(n, d)) + gram_replicate(n, _neighbourhoods(n)),
+            memory=lambda n, d: 64.0 * n * d + 128.0 * n * _neighbourhoods(n),
+        ),
+    ),
+)

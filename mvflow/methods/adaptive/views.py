@@ -1,0 +1,154 @@
+"""The views of a pooled sample that the adaptive test combines. None of them sees the labels."""
+
+import functools
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import ndtri
+
+from mvflow.arrays import Floats, Ints
+from mvflow.kernels.margins import rank_scores, squared_lengths, standardise
+from mvflow.methods.shared.conditioning import lexicographic_order
+from mvflow.methods.shared.scores import midranks
+from mvflow.stats.forms import DENSE_ROWS, Gram, Kernel, Matrix
+
+LANDMARKS = 128
+"""The number of neighbourhoods of a sample too large to have one around every row."""
+
+_ROUNDING = 1e-8
+"""Derived lengths whose logarithms are this close tie: only rounding has parted them."""
+
+_HEAVY = 0.125
+"""The share of winsorised values at which tails count as wholly heavy. A Cauchy distribution has 0.105."""
+
+
+class Views:
+    """Kernels of rows by features `x`, in which every feature varies. Arrays inside are features by rows."""
+
+    def __init__(self, x: Floats, one_sample: bool) -> None:
+        self.n, self.d = x.shape
+        self.one_sample = one_sample
+        columns = np.ascontiguousarray(x.T)
+        order = (np.abs(columns) if one_sample else columns).argsort(axis=1)
+        self.scores = rank_scores(columns, order, _score_table(self.n, one_sample), one_sample)
+        self.z, self.log_scales, self.means, tails = standardise(columns, order, one_sample)
+        self.heaviness = min(float(tails.mean()) / _HEAVY, 1.0)
+        """From 0, for normal tails, to 1."""
+        self.squares = squared_lengths(self.z, np.zeros(self.d))
+
+    @cached_property
+    def _score_products(self) -> Floats:
+        """The smaller of the two Gram matrices of the scores; both have the same sum of squares."""
+        return self.scores @ self.scores.T if self.d < self.n else self.scores.T @ self.scores
+
+    @cached_property
+    def _products(self) -> Floats:
+        return self.z.T @ self.z
+
+    @cached_property
+    def _correlations(self) -> tuple[float, float]:
+        """A feature's mean sum of squared correlations with the others, and what chance alone would give."""
+        found = float(np.vdot(self._score_products, self._score_products)) / self.d - 1.0
+        return found, (self.d - 1) / max(self.n - (not self.one_sample), 1)
+
+    @property
+    def dependence(self) -> float:
+        """From 0, for uncorrelated features, towards 1 as they collapse onto few directions."""
+        found, chance = self._correlations
+        excess = max(found - chance, 0.0)
+        return excess / (1.0 + excess)
+
+    def shift(self) -> Kernel:
+        """Normal scores of each feature's ranks."""
+        return Gram(self.scores.T) if self.d < self.n else Matrix(self._score_products)
+
+    def few_features(self) -> Kernel:
+        """The scores again, with more weight on wide features: a shift widens its feature when pooled."""
+        weighted = self.scores * np.exp(0.35 * _normal_scores(self.log_scales))[:, None]
+        return Gram(weighted.T) if self.d < self.n else Matrix(weighted.T @ weighted)
+
+    def decorrelated_shift(self) -> Kernel:
+        """Directions from the centre, whitened as far as the correlations can be trusted."""
+        return self._whitened_signs[0]
+
+    @cached_property
+    def _whitened_signs(self) -> tuple[Kernel, Floats]:
+        """The hat matrix of a ridge regression on the spatial signs, and its diagonal.
+
+        The ridge is the odds of chance to real correlation, in units of the mean eigenvalue.
+        """
+        n, d = self.n, self.d
+        found, chance = self._correlations
+        odds = chance / (found - chance) if found > 1.02 * chance + _ROUNDING else 50.0
+        ridge = max(odds, 0.25 * min(1.0, d / n)) * np.count_nonzero(self.squares) / min(n, d)
+        inverse = 1.0 / np.sqrt(np.where(self.squares > 0.0, self.squares, np.inf))
+        if d < n:
+            signs = self.z * inverse
+            white = _inverse_root(signs @ signs.T, ridge) @ signs
+            return Gram(white.T), np.einsum("fi,fi->i", white, white)
+        root = _inverse_root(self._products * np.outer(inverse, inverse), ridge)
+        hat = -ridge * (root.T @ root)
+        hat.flat[:: n + 1] += 1.0
+        return Matrix(hat), hat.diagonal()
+
+    def spread(self) -> Kernel:
+        """Chi-square scores of the ranks of the rows' decorrelated distances from the centre."""
+        leverage = self._whitened_signs[1]
+        radii = squared_lengths(self.z, self.means) * leverage / (1.0 - leverage)
+        normal = _normal_scores(np.log(radii + 1.0 / self.n))
+        step = 2.0 / (9.0 * self.d)
+        scores = (1.0 - step + normal * step**0.5) ** 3  # Wilson and Hilferty (1931)
+        scores -= scores[0]  # exact if all radii tie
+        return Gram((scores - scores.mean())[:, None])
+
+    def neighbours(self) -> Kernel:
+        """One score per neighbourhood: weights that fall with a row's rank in distance from its centre.
+
+        For one sample, a row counts as itself or as its mirror image, whichever is nearer.
+        """
+        if self.n <= DENSE_ROWS:
+            products, centres = self._products, self.squares[:, None]
+        else:
+            chosen = self._landmarks()
+            products, centres = self.z[:, chosen].T @ self.z, self.squares[chosen, None]
+        lengths = centres + self.squares
+        squared = lengths - 2.0 * (np.abs(products) if self.one_sample else products)
+        ranks = midranks(np.log(squared + centres + 1.0).T, _ROUNDING)
+        reach = max(self.n**0.5 * (0.3 if self.one_sample else 0.6), self.n / len(centres))
+        weights = np.exp(ranks / -reach)
+        weights /= np.sqrt(np.einsum("il,il->l", weights, weights))
+        if self.one_sample:
+            weights *= (np.sign(products) * (np.abs(products) > _ROUNDING * lengths)).T
+        return Matrix(weights @ weights.T) if self.n <= DENSE_ROWS else Gram(weights)
+
+    def _landmarks(self) -> Ints:
+        """Rows at evenly spaced ranks of length. Neither the order of the rows nor their signs play a part."""
+        rows = self.z.T
+        if self.one_sample:
+            rows = rows * np.sign(rows[np.arange(self.n), (rows != 0.0).argmax(axis=1)])[:, None]
+        order = lexicographic_order(np.column_stack([self.squares, rows]))
+        return order[(2 * np.arange(LANDMARKS) + 1) * self.n // (2 * LANDMARKS)]
+
+
+def _quantiles(ranks: Floats, n: int) -> Floats:
+    """Normal scores after Blom (1958)."""
+    return ndtri((ranks - 0.375) / (n + 0.25))
+
+
+def _normal_scores(logarithms: Floats) -> Floats:
+    return _quantiles(midranks(logarithms[:, None], _ROUNDING)[:, 0], len(logarithms))
+
+
+@functools.lru_cache(maxsize=8)
+def _score_table(n: int, signed: bool) -> Floats:
+    """Normal scores by twice the midrank; `signed` ranks absolute values among their mirror images too."""
+    ranks = np.maximum(np.arange(2 * n + 1) / 2, 1.0)
+    return _quantiles(n + ranks, 2 * n) if signed else _quantiles(ranks, n)
+
+
+def _inverse_root(square: Floats, ridge: float) -> Floats:
+    """The inverse of the lower Cholesky factor of square + ridge * I, which overwrites `square`."""
+    square.flat[:: len(square) + 1] += ridge
+    lower = lapack.dpotrf(square.T, lower=True, overwrite_a=True)[0]
+    return lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]

@@ -1,0 +1,1 @@
+"""Affine-invariant sign and rank tests."""

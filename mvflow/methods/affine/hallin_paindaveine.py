@@ -1,0 +1,111 @@
+"""One-sample tests on angles and the ranks of Tyler distances (Hallin and Paindaveine, 2002)."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from mvflow.arrays import Floats
+from mvflow.kernels.linear import normalise_rows
+from mvflow.methods.base import MORE_ROWS, ONE, Cost, Method, Sample
+from mvflow.methods.shared.hyperplanes import (
+    FEW_ROWS,
+    MAX_HYPERPLANES,
+    HyperplaneOptions,
+    angle_bytes,
+    angle_products,
+    angle_seconds,
+    count_planes,
+    directions,
+    refuse_if_costly,
+)
+from mvflow.methods.shared.scores import (
+    AFFINE,
+    SCORES,
+    Score,
+    chi_square_tail,
+    join_notes,
+    midranks,
+    whiten,
+    whitening_cost,
+)
+from mvflow.methods.shared.shapes import UNSETTLED, fit_signs
+from mvflow.stats.forms import Gram, Matrix, Quadratic
+
+_SAME_DISTANCE = 1e-9
+
+
+def _scores(distances: Floats, d: int, score: Score) -> Floats:
+    """K(rank / (n + 1)) scaled by sqrt(d / E K^2), and zero for a row at the centre."""
+    if score == "sign":
+        return math.sqrt(d) * (distances > 0)
+    ranks = midranks(distances[:, None], _SAME_DISTANCE * float(np.median(distances)))[:, 0]
+    return math.sqrt(3 * d) / (len(ranks) + 1) * ranks * (distances > 0)
+
+
+def tyler_angles(score: Score, sample: Sample) -> Quadratic:
+    white = whiten(sample.x, centre=False)
+    fit, d = fit_signs(white.z, locate=False), len(white.kept)
+    units, distances = normalise_rows(fit.z, 0.0)
+    return Quadratic(
+        kernel=Gram(units * _scores(distances, d, score)[:, None]),
+        asymptotic=lambda observed: chi_square_tail(d, observed.score),
+        note=join_notes(white.note, "" if fit.settled else UNSETTLED),
+    )
+
+
+def counted_angles(score: Score, sample: Sample, max_hyperplanes: int = MAX_HYPERPLANES) -> Quadratic:
+    white = whiten(sample.x, centre=False)
+    (n, d), settled = white.z.shape, True
+    count = count_planes(n, d - 1, max_hyperplanes)
+    refuse_if_costly(count, angle_seconds(n, d, count), angle_bytes(n, d, count))
+    units, distances = directions(white.z)
+    if score == "rank":
+        z, _, _, settled = fit_signs(white.z, locate=False)
+        distances = normalise_rows(z, 0.0)[1]
+    products, note = angle_products(units, _scores(distances, d, score), count, sample.seed)
+    return Quadratic(
+        kernel=Matrix(products),
+        asymptotic=lambda observed: chi_square_tail(d, observed.score),
+        note=join_notes(white.note, "" if settled else UNSETTLED, note),
+    )
+
+
+_USES = {"sign": "signs", "rank": "signed ranks"}
+
+METHODS = (
+    *(
+        Method(
+            name=f"hallin_paindaveine_tyler_{score}",
+            summary=f"Location of one sample, from {_USES[score]} standardised by Tyler's shape.",
+            statistic="Q",
+            citation="Hallin and Paindaveine (2002)",
+            embed=partial(tyler_angles, score),
+            designs=ONE,
+            needs=(MORE_ROWS,),
+            nulls=("asymptotic",),
+            invariances=AFFINE,
+            cost=whitening_cost(passes=20),
+        )
+        for score in SCORES
+    ),
+    *(
+        Method(
+            name=f"hallin_paindaveine_interdirections_{score}",
+            summary=f"Location of one sample, from {_USES[score]} whose angles are counted in hyperplanes.",
+            statistic="Q",
+            citation="Hallin and Paindaveine (2002)",
+            embed=partial(counted_angles, score),
+            designs=ONE,
+            needs=(MORE_ROWS, FEW_ROWS),
+            nulls=("asymptotic",),
+            invariances=AFFINE,
+            options=HyperplaneOptions,
+            cost=Cost(
+                embed=lambda n, d: 2e-4 + angle_seconds(n, d, count_planes(n, d - 1)),
+                memory=lambda n, d: angle_bytes(n, d, count_planes(n, d - 1)),
+            ),
+        )
+        for score in SCORES
+    ),
+)

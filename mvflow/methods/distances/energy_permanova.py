@@ -1,0 +1,63 @@
+"""Tests on Euclidean distances: energy and PERMANOVA."""
+
+import numpy as np
+
+from mvflow.arrays import Floats, Ints
+from mvflow.methods.base import ANY, GROUPS, Cost, Method, Need, Sample
+from mvflow.stats.forms import Gram, Observed, Quadratic
+
+
+def minus_distance(squared: Floats) -> Floats:
+    """The profile under which `between_groups` gives the energy statistic of two samples."""
+    return -np.sqrt(squared)
+
+
+def pairs_of_groups(sizes: Ints) -> Floats:
+    """Weights that give the sum over pairs of groups of n_a n_b / (n_a + n_b) |mean_a - mean_b|^2."""
+    harmonic = np.outer(sizes, sizes) / np.add.outer(sizes, sizes)
+    return (np.diag(harmonic.sum(axis=1)) - harmonic) / np.outer(sizes, sizes)
+
+
+def energy(sample: Sample) -> Quadratic:
+    weights = pairs_of_groups if len(sample.sizes) > 2 else None
+    return Quadratic(kernel=sample.radial(minus_distance), weights=weights)
+
+
+def permanova(sample: Sample) -> Quadratic:
+    centred = sample.x - sample.x[0]  # exact for constant features, whatever their offset
+    centred -= centred.mean(axis=0)
+    n, k = len(centred), len(sample.sizes)
+
+    def pseudo_f(observed: Observed) -> float:
+        total = float(np.vdot(centred, centred))
+        within = total - observed.score
+        return np.inf if within <= 1e-14 * total else max(observed.score, 0.0) / (k - 1) / (within / (n - k))
+
+    return Quadratic(kernel=Gram(centred), statistic=pseudo_f)
+
+
+METHODS = (
+    Method(
+        name="energy",
+        summary="Energy distance: any difference in distribution; for one sample, asymmetry about the centre.",
+        statistic="E, summed over pairs of groups",
+        citation="Székely and Rizzo (2004)",
+        embed=energy,
+        designs=ANY,
+        invariances=("shift", "feature_order", "rotation"),
+    ),
+    Method(
+        name="permanova",
+        summary="Analysis of variance on Euclidean distances: differences in means.",
+        statistic="pseudo-F",
+        citation="Anderson (2001)",
+        embed=permanova,
+        designs=GROUPS,
+        needs=(Need("more observations than groups", lambda sizes, d: sum(sizes) > len(sizes)),),
+        invariances=("shift", "scale", "feature_order", "rotation"),
+        cost=Cost(
+            embed=lambda n, d: 1e-4 + 1e-8 * n * d,
+            replicate=lambda n, d: 3e-9 + (3e-12 * n * n if n <= 256 else 1e-10 * n * min(n, d)),
+        ),
+    ),
+)

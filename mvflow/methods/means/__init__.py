@@ -1,0 +1,1 @@
+"""Tests of means, classical and in high dimension."""

@@ -1,0 +1,1 @@
+"""Tests on paths through the pooled sample."""

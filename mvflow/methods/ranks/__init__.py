@@ -1,0 +1,1 @@
+"""Tests on marginal and spatial signs and ranks."""

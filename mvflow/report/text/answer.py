@@ -1,0 +1,225 @@
+"""What an analysis found, in words."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mvflow.report.text.question import hypothesis_nouns, question, subject
+from mvflow.report.text.words import counted, effect_text, joined, p_text, percent
+from mvflow.report.view import Row, View
+
+LISTED = 5
+_KINDS = {"location": "in level", "spread": "in spread", "location and spread": "in both level and spread"}
+
+Line = tuple[str, str]
+"""A label, and a sentence or two."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    headline: str
+    differs: bool
+    lines: list[Line]
+    rows: list[tuple[str, Row]] = field(default_factory=list)
+    """The strongest findings, each after the name of its dataset where there are several."""
+
+
+def answer(view: View) -> Answer:
+    lines, differs = [("Compared", question(view))], view.n_findings > 0
+    rows = [("", row) for row in view.strongest(LISTED) if differs and len(view.hypotheses) > 1]
+    if view.is_monitoring and view.usable.any():
+        return Answer(_window_headline(view), differs, [*lines, *_of_windows(view)], rows)
+    if not view.usable[:, view.main].any():
+        return Answer("Nothing could be tested.", False, [*lines, ("Why", view["note"][0, view.main, 0])])
+    who = subject(view)
+    claim = f"{who} differ" if differs else f"No evidence that {who} differ"
+    claim = "The" + claim[3:] if claim.startswith("the ") else claim
+    if len(view.hypotheses) == 1:
+        headline = f"{claim} (p = {p_text(view.strongest(1)[0].pvalue)})."
+        return Answer(headline, differs, [*lines, *_of_one(view), *_pairs(view)])
+    lines += [*_of_many(view), *_pairs(view), *_other_methods(view)]
+    return Answer(f"{claim} {_how_many(view)}.", differs, lines, rows)
+
+
+def _how_many(view: View) -> str:
+    mask = view.tested[:, view.main]
+    tested = counted(
+        int(mask.sum()), *("tested " * (not mask.all()) + noun for noun in hypothesis_nouns(view))
+    )
+    word = "at" if view.over and not view.sets else "in"
+    return f"{word} {f'{view.n_findings:,}' if view.n_findings else 'any'} of {tested}"
+
+
+def _p_by(row: Row) -> str:
+    return f"p = {p_text(row.pvalue)}{' (the smallest attainable)' * row.at_floor} by {row.method}"
+
+
+def _of_one(view: View) -> Iterator[Line]:
+    rows = [view.row((0, view.main, m)) for m in np.flatnonzero(view.usable[0, view.main]).tolist()]
+    evidence = "; ".join(map(_p_by, rows)) + "."
+    if len({row.pvalue_fdr <= view.alpha for row in rows}) > 1:
+        evidence += (
+            f" The methods disagree at the {percent(view.alpha)} level; the headline follows the first."
+        )
+    if not view.n_findings:
+        yield "Evidence", f"{evidence} A difference too small for this sample to show may remain."
+        return
+    yield "Evidence", evidence
+    yield from _size_of_one(view)
+
+
+def _size_of_one(view: View) -> Iterator[Line]:
+    (row,) = view.strongest(1)
+    low, high = (view[f"effect_size_{end}"][0, view.main, view.lead] for end in ("low", "high"))
+    size = f"The effect size is {effect_text(row.effect_size)}"
+    if not np.isnan(low):
+        size += f" ({percent(view.settings['effect_interval'])} interval {effect_text(low)} to {effect_text(high)})"
+    kind = f" The difference is {_KINDS[row.difference]}." if row.difference in _KINDS else ""
+    yield "Size", f"{size}.{kind}"
+    if row.drivers:
+        yield "Driven by", f"{row.drivers}."
+
+
+def _of_many(view: View) -> Iterator[Line]:
+    place = np.s_[:, view.main, view.lead]
+    found = view.found[place]
+    rule = f"By {view.methods[view.lead]}, at a false discovery rate of {percent(view.alpha)}."
+    if not found.any():
+        (best,) = view.strongest(1)
+        closest = f"{best.title}, with p = {p_text(best.pvalue)}, which is {p_text(best.pvalue_fdr)} after correction"
+        yield (
+            "Evidence",
+            f"{rule} The closest is {closest}. Differences too small for this sample may remain.",
+        )
+        return
+    strict = int((view["pvalue_fwer"][place][found] <= view.alpha).sum())
+    kept = {0: "none", view.n_findings: "all"}.get(strict, f"{strict:,}")
+    yield "Evidence", f"{rule} The stricter family-wise correction keeps {kept} of the findings."
+    yield from _where(view, found)
+    yield "Size", _sizes_and_kinds(view["effect_size"][place][found], view["difference"][place][found])
+    if common := [f"{name} ({n:,})" for name, n in view.drivers.most_common(LISTED) if n > 1]:
+        yield "Driven by", f"Most often {joined(common)}."
+    if view.sets and not view.over and found.sum() > max(20, len(found) / 10):
+        yield (
+            "Bear in mind",
+            "Each test asks whether a set differs at all, not more than others, and sets may overlap.",
+        )
+
+
+def _where(view: View, found: np.ndarray) -> Iterator[Line]:
+    if view.sets and view.over:
+        times = Counter(view["set"][found, 0, 0].tolist())
+        named = joined(f"{name} ({n:,})" for name, n in times.most_common(LISTED))
+        most = "most often " * (len(times) > LISTED)
+        yield "Where", f"In {len(times):,} of {counted(len(view.sets), 'set')}: {most}{named}."
+    elif view.settings["over"] == "time_of_day":
+        yield "When", f"{_stretches(view.over, found)}."
+
+
+def _stretches(times: Sequence[str], found: np.ndarray) -> str:
+    """Runs of consecutive findings; of many, the longest."""
+    runs = [list(run) for hit, run in itertools.groupby(range(len(times)), found.__getitem__) if hit]
+    longest = sorted(sorted(runs, key=len, reverse=True)[:LISTED])
+    named = [times[run[0]] + f" to {times[run[-1]]}" * (len(run) > 1) for run in longest]
+    if rest := len(runs) - len(longest):
+        named.append(counted(rest, "other stretch", "other stretches"))
+    return joined(named)
+
+
+def _sizes_and_kinds(effects: np.ndarray, differences: np.ndarray) -> str:
+    least, most = effect_text(np.fmin.reduce(effects)), effect_text(np.fmax.reduce(effects))
+    sizes = f"The effect size is {most}." if least == most else f"Effect sizes run from {least} to {most}."
+    kinds = {_KINDS[kind]: n for kind, n in Counter(differences.tolist()).most_common() if kind in _KINDS}
+    told = [kind if n == len(differences) else f"{kind} for {n:,}" for kind, n in kinds.items()]
+    return f"{sizes} The difference is {joined(told)}." if told else sizes
+
+
+def _pairs(view: View) -> Iterator[Line]:
+    if not view.has_pairs:
+        return
+    times = view.findings[:, 1:].sum(axis=0)
+    order = [c for c in np.argsort(-times, kind="stable").tolist() if times[c]]
+    pairs = counted(len(times), "pair")
+    if not order:
+        yield "Pairs", f"None of the {pairs} differs on its own after correction."
+    elif len(view.hypotheses) == 1:
+        yield "Pairs", f"{len(order):,} of {pairs}: {joined(view.comparisons[c + 1] for c in order)}."
+    else:
+        named = joined(f"{view.comparisons[c + 1]} ({times[c]:,})" for c in order[:LISTED])
+        yield "Pairs", f"Most findings are for {named}." if order[LISTED:] else f"Findings for {named}."
+
+
+def _other_methods(view: View) -> Iterator[Line]:
+    found, others = view.found[:, view.main], []
+    for m, method in enumerate(view.methods):
+        if m != view.lead and view.usable[:, view.main, m].any():
+            total, shared = int(found[:, m].sum()), int((found[:, m] & found[:, view.lead]).sum())
+            overlap = f", with {shared:,} in common" * bool(total and view.n_findings)
+            others.append(f"{method} finds {f'{total:,}' if total else 'none'}{overlap}")
+    if others:
+        yield "Other methods", f"{'; '.join(others)}."
+
+
+def _window_headline(view: View) -> str:
+    latest = f"latest window, {view.windows[-1]},"
+    if not view.tested[:, -1].any():
+        return f"The {latest} could not be tested."
+    if not view.n_findings:
+        return f"The {latest} raises no alarm."
+    return (
+        f"Alarm: the {latest} differs from its baseline{f' {_how_many(view)}' * (len(view.hypotheses) > 1)}."
+    )
+
+
+def _of_windows(view: View) -> Iterator[Line]:
+    evidence = f"The chance of any false alarm in {view.settings['windows']['horizon']:,} days is at most "
+    evidence += f"{percent(view.alpha)}, if the days can be shuffled as the settings say."
+    for best in view.strongest(1):
+        named = f" ({best.hypothesis})" * (len(view.hypotheses) > 1)
+        evidence = (
+            f"At best {_p_by(best)}{named}, which is {p_text(best.pvalue_fdr)} after correction. {evidence}"
+        )
+    yield "Evidence", evidence
+    if view.n_findings and len(view.hypotheses) == 1:
+        yield from _size_of_one(view)
+    elif view.n_findings:
+        yield from _where(view, view.findings[:, -1])
+    earlier, alarms = len(view.windows) - 1, np.flatnonzero(view.findings[:, :-1].any(axis=0))
+    if len(alarms):
+        last = view.windows[alarms[-1]]
+        yield (
+            "History",
+            f"{len(alarms):,} of {counted(earlier, 'earlier window')} raised an alarm, last {last}.",
+        )
+    elif earlier:
+        yield "History", f"No alarm in {counted(earlier, 'earlier window')}."
+
+
+def answer_across(views: Sequence[View]) -> Answer:
+    """One answer for many datasets, given strongest first."""
+    first, positive = views[0], [view for view in views if view.n_findings]
+    tested = sum(bool(view.usable.any()) for view in views)
+    if not tested:
+        return Answer("Nothing could be tested.", False, answer(first).lines[1:])
+    if first.is_monitoring:
+        what = "The latest window raises an alarm" if positive else "The latest window raises no alarm"
+        rule = "False alarms are controlled within each dataset, not across them."
+    else:
+        what = "There are differences" if positive else "No evidence of a difference"
+        rule = (
+            f"By {first.methods[first.lead]}, at a false discovery rate of {percent(first.alpha)} within each dataset. "
+            f"There is no correction across datasets: chance alone gives findings in up to {percent(first.alpha)} "
+            "of them."
+        )
+    lines = [("Compared", question(first, sizes=False)), ("Evidence", rule)]
+    recurring = Counter(d.hypotheses[h] for d in positive for h in np.flatnonzero(d.findings[:, d.main]))
+    common = [f"{name} ({n:,})" for name, n in recurring.most_common(LISTED) if n > 1]
+    if common and len(first.hypotheses) > 1:
+        lines.append(("Most often", f"{joined(common)}."))
+    headline = f"{what} in {f'{len(positive):,}' if positive else 'any'} of {counted(tested, 'dataset')}."
+    return Answer(
+        headline, bool(positive), lines, [(d.dataset, d.strongest(1)[0]) for d in positive[:LISTED]]
+    )

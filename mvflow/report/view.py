@@ -1,0 +1,163 @@
+"""One analysis of one dataset, read for the purpose of describing it."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mvflow.report.summary import result_arrays
+
+OVERALL = "all"
+Place = tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class Row:
+    """One test, with the columns that sentences and pictures use."""
+
+    hypothesis: str
+    description: str
+    comparison: str
+    method: str
+    statistic: float
+    pvalue: float
+    pvalue_fdr: float
+    at_floor: bool
+    effect_size: float
+    difference: str
+    drivers: str
+    detail: str
+
+    @property
+    def name(self) -> str:
+        return "All features" if self.hypothesis == OVERALL else self.hypothesis
+
+    @property
+    def title(self) -> str:
+        """The name with the comparison."""
+        parts = [part for part in (self.hypothesis, self.comparison) if part != OVERALL]
+        return ", ".join(parts).removesuffix(" vs baseline") or self.name
+
+    @property
+    def subtitle(self) -> str:
+        """The description, unless it is the link or placeholder that many set files hold instead."""
+        empty = self.description.lower() in ("na", "n/a", "none", self.hypothesis.lower())
+        return "" if empty or self.description.startswith(("http://", "https://")) else self.description
+
+
+class View:
+    """Indexing by a column's name gives its array over (hypothesis, comparison, method)."""
+
+    def __init__(self, results: xr.Dataset, analysis: str = "", dataset: str = "") -> None:
+        self.attrs, self.arrays = results.attrs, result_arrays(results)
+        self.analysis, self.dataset = analysis, dataset
+        self.alpha = float(self.attrs["alpha"])
+        self.design = str(self.attrs["design"])
+        self.groups: list[str] = list(self.attrs.get("groups", []))
+        self.hypotheses: list[str] = self["hypothesis"][:, 0, 0].tolist()
+        self.comparisons: list[str] = self["comparison"][0, :, 0].tolist()
+        self.methods: list[str] = self["method"][0, 0].tolist()
+        self.usable: np.ndarray = self["status"] == "ok"
+        self.found: np.ndarray = self["pvalue_fdr"] <= self.alpha
+        self.lead = int(self.usable.any(axis=(0, 1)).argmax())
+        """The method that speaks for the analysis: the first that gave a result, not the most successful."""
+        # Alarms are corrected for the number of methods, so there any method counts.
+        speaking = slice(None) if self.is_monitoring else slice(self.lead, self.lead + 1)
+        self.tested = np.asarray(self.usable[:, :, speaking].any(axis=2))
+        self.findings = np.asarray(self.found[:, :, speaking].any(axis=2))
+        """By hypothesis and comparison, as is `tested`."""
+        self._speaking = speaking
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.arrays[column]
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        return dict(json.loads(self.attrs["settings"]))
+
+    @property
+    def title(self) -> str:
+        return " on ".join(filter(None, [self.analysis, self.dataset]))
+
+    @property
+    def is_monitoring(self) -> bool:
+        return self.design == "windows"
+
+    @property
+    def has_pairs(self) -> bool:
+        return (
+            not self.is_monitoring
+            and len(self.groups) > 2
+            and self.comparisons[0] == OVERALL != self.comparisons[-1]
+        )
+
+    @property
+    def main(self) -> int:
+        """The comparison that the answer is about: the overall one, or the latest window."""
+        return len(self.comparisons) - 1 if self.is_monitoring else 0
+
+    @property
+    def windows(self) -> list[str]:
+        return [name.removesuffix(" vs baseline") for name in self.comparisons]
+
+    @cached_property
+    def effects(self) -> np.ndarray:
+        """By hypothesis and comparison: all methods that give a result give the same."""
+        return np.asarray(np.fmax.reduce(self["effect_size"], axis=2))
+
+    @cached_property
+    def drivers(self) -> Counter[str]:
+        """How many findings of the main comparison each feature helps to drive."""
+        texts = self["drivers"][:, self.main][self.findings[:, self.main]].max(axis=1)
+        return Counter(name for text in texts.tolist() for name in text.split(", ") if name)
+
+    @cached_property
+    def sets(self) -> list[str]:
+        return self._distinct("set")
+
+    @cached_property
+    def over(self) -> list[str]:
+        return self._distinct("over")
+
+    def _distinct(self, coordinate: str) -> list[str]:
+        return list(filter(None, dict.fromkeys(self[coordinate][:, 0, 0].tolist())))
+
+    def row(self, place: Place) -> Row:
+        return Row(**{name: self[name].item(place) for name in Row.__annotations__})
+
+    def ranked(self, among: np.ndarray, most: int) -> list[Row]:
+        """The strongest tests in a mask: by p-value, then by effect size."""
+        order = np.lexsort((-np.nan_to_num(self["effect_size"][among]), self["pvalue"][among]))
+        return [self.row((h, c, m)) for h, c, m in np.argwhere(among)[order[:most]].tolist()]
+
+    def strongest(self, most: int) -> list[Row]:
+        """The findings of the main comparison, or failing those its smallest p-values."""
+        place = np.s_[:, self.main, self._speaking]
+        among = np.zeros_like(self.usable)
+        among[place] = self.found[place] if self.n_findings else self.usable[place]
+        best: dict[str, Row] = {}
+        for row in self.ranked(among, most * len(self.methods)):
+            best.setdefault(row.hypothesis, row)
+        return list(best.values())[:most]
+
+    @cached_property
+    def pictured(self) -> list[Row]:
+        """The findings that carry the data for their plots: the strongest first, or the latest window's."""
+        rows = self.ranked(self["detail"] != "", self["detail"].size)
+        return sorted(rows, key=lambda row: row.comparison, reverse=True) if self.is_monitoring else rows
+
+    @property
+    def n_findings(self) -> int:
+        return int(self.findings[:, self.main].sum())
+
+    @property
+    def strength(self) -> tuple[float, ...]:
+        """Sorts the datasets of one analysis, strongest first."""
+        rows = self.strongest(1)
+        if not rows:
+            return (np.inf,)
+        return rows[0].pvalue_fdr, -self.n_findings, -float(np.nan_to_num(rows[0].effect_size))

@@ -1,0 +1,1 @@
+"""Statistic forms, resampling schemes, p-values, multiplicity corrections and effect sizes."""

@@ -1,0 +1,120 @@
+"""A common scale for scores: the z-score of a gamma distribution with the score's first three null moments.
+
+The moments never see the observed labels, so a poor fit can cost power but not validity. They are exact
+for a quadratic form under free permutation (Kazi-Aoual, Hitier, Sabatier and Lebreton 1995) or free sign
+flips. Otherwise they come from a pilot of replicates that is independent of those that are counted.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from mvflow.arrays import Floats
+from mvflow.kernels.quadratic import double_centre, invariants
+from mvflow.stats.forms import DENSE_ROWS, General, Quadratic
+from mvflow.stats.schemes import PILOT, Scheme
+from mvflow.stats.scoring import TIE, dense, score_batch
+
+PILOT_SIZE = 1000
+
+
+class Moments(NamedTuple):
+    mean: float
+    deviation: float
+    skewness: float
+
+
+def null_moments(
+    form: Quadratic | General, scheme: Scheme, seed: int, tolerance: float, pilot: int
+) -> Moments:
+    n = len(scheme.labels)
+    closed = isinstance(form, Quadratic) and scheme.unrestricted and n <= DENSE_ROWS
+    if isinstance(form, Quadratic) and closed and scheme.groups == 1:
+        mean, variance, third = flip_moments(dense(form.kernel))
+    elif isinstance(form, Quadratic) and closed and n >= 6 and (paired := _pairing(scheme, form)) is not None:
+        mean, variance, third = _permutation_moments(dense(form.kernel), paired)
+    else:
+        mean, variance, third = _pilot_moments(score_batch(form, scheme, _pilot(scheme, seed, pilot)))
+    deviation = max(variance, 0.0) ** 0.5
+    if not deviation > tolerance:  # no labelling moves the score: put it far below any that can move
+        size = tolerance / TIE or 1.0
+        return Moments(mean + 40.0 * size, size, 1e-3)
+    return Moments(mean, deviation, min(max(third / deviation**3, 1e-3), 4.0))
+
+
+def flip_moments(matrix: Floats) -> tuple[float, float, float]:
+    """Mean, variance and third central moment of s' K s / n over all signs s."""
+    off = matrix / len(matrix)
+    mean = float(np.trace(off))
+    np.fill_diagonal(off, 0.0)
+    return mean, 2.0 * float(np.vdot(off, off)), 8.0 * float(np.vdot(off @ off, off))
+
+
+def _permutation_moments(matrix: Floats, pairing: Floats) -> tuple[float, float, float]:
+    mean, variance, third = (pairing @ invariants(double_centre(matrix))).tolist()
+    return mean, variance, third
+
+
+def _pairing(scheme: Scheme, form: Quadratic) -> Floats | None:
+    return _pairing_for(scheme.weights(form).tobytes(), scheme.group_sizes)
+
+
+@functools.lru_cache(maxsize=256)
+def _pairing_for(weight_bytes: bytes, sizes: tuple[int, ...]) -> Floats | None:
+    """The linear map from a kernel's invariants to its three moments; None unless the weights are a contrast."""
+    weights = np.frombuffer(weight_bytes).reshape(len(sizes), -1)
+    if not ignores_margins(weights, np.array(sizes)):
+        return None
+    labels = np.repeat(np.arange(len(sizes)), sizes)
+    trace, s2, t2, *cubic = invariants(np.ascontiguousarray(weights[labels][:, labels]))
+    n = float(len(labels))
+    out = np.zeros((3, 8))
+    out[0, 0] = trace / (n - 1)
+    shared = (n * (n + 1) * s2 - 2 * (n - 1) * t2) / ((n + 1) * n * (n - 1) * (n - 2) * (n - 3))
+    out[1, 1:3] = n * (n + 1) * shared, 2 * t2 / ((n + 1) * (n - 2)) - 2 * (n - 1) * shared
+    # The upper triangle of a symmetric form in (sum d^3, sum A_ij^3, d'Ad, sum d_i (A^2)_ii, tr A^3).
+    form = np.zeros((5, 5))
+    form[0] = (
+        n**2 * (n + 1) * (n**2 + 15 * n - 4),
+        -4 * n * (n - 1) * (n**2 - n + 4),
+        -6 * n * (n - 1) * (n**2 - n + 4),
+        -12 * n * (n - 1) ** 2 * (n + 4),
+        16 * n * (n - 1) * (n - 2),
+    )
+    form[1, 1:] = (
+        4 * (n**4 - 8 * n**3 + 19 * n**2 - 4 * n - 16),
+        24 * (n**2 - n - 4),
+        24 * (n**3 - 3 * n**2 - 2 * n + 8),
+        -8 * (3 * n**2 - 15 * n + 16),
+    )
+    form[2, 2:] = (
+        6 * (n**4 - 8 * n**3 + 21 * n**2 - 6 * n - 24),
+        24 * (n**3 - 2 * n**2 - 3 * n + 12),
+        -8 * (3 * n**2 - 15 * n + 24),
+    )
+    form[3, 3:] = 12 * (n**4 - n**3 - 8 * n**2 + 36 * n - 48), -8 * (n - 2) * (3 * n**2 - 15 * n + 24)
+    form[4, 4] = 8 * (n**3 - 9 * n**2 + 26 * n - 22)
+    out[2, 3:] = (form + np.triu(form, 1).T) @ cubic / np.prod(n - np.arange(6))
+    return out
+
+
+def ignores_margins(weights: Floats, sizes: Floats | np.ndarray) -> bool:
+    """Whether adding row and column effects to a kernel leaves its score unchanged."""
+    return bool(np.abs(weights @ sizes).max() <= 1e-13 * (np.abs(weights) @ sizes).max())
+
+
+def _pilot_moments(scores: Floats) -> tuple[float, float, float]:
+    scores = scores[np.isfinite(scores)]
+    if not len(scores):
+        return 0.0, 0.0, 0.0
+    deviations = scores - scores.mean()
+    return float(scores.mean()), float(np.mean(deviations**2)), float(np.mean(deviations**2 * deviations))
+
+
+@functools.lru_cache(maxsize=2)
+def _pilot(scheme: Scheme, seed: int, size: int) -> np.ndarray:
+    size = size if len(scheme.labels) <= DENSE_ROWS else min(size, 200)
+    if scheme.arrangements <= size:
+        return scheme.listed(0, scheme.arrangements)
+    return scheme.drawn(seed, 0, size, PILOT)

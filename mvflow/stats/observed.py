@@ -1,0 +1,130 @@
+"""A form meets its observed labels: the score to beat, and what beats it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mvflow.arrays import Floats, Ints
+from mvflow.errors import Unsuitable
+from mvflow.kernels.quadratic import quadratic_form
+from mvflow.kernels.tally import from_normal, to_normal
+from mvflow.stats.forms import DENSE_ROWS, Combination, Form, General, Gram, Matrix, Observed, Quadratic
+from mvflow.stats.moments import PILOT_SIZE, Moments, null_moments
+from mvflow.stats.schemes import Scheme
+from mvflow.stats.scoring import TIE, dense, score_batch, tolerance
+
+Refit = Callable[[Ints, Ints], float]
+"""The score of the given rows under the given labels, embedded afresh."""
+
+SCREEN_ROWS = 256
+"""Up to this many rows, a tile of kernels fits the processor's caches well enough to be screened."""
+
+
+@dataclass
+class Part:
+    """One column of scores. A replicate counts if any part of the test reaches its threshold."""
+
+    form: Quadratic | General
+    score: float
+    tolerance: float
+    threshold: float
+    moments: Moments | None = None
+
+
+class Test:
+    """One hypothesis under one method, ready for replicates."""
+
+    def __init__(
+        self, form: Form, scheme: Scheme, seed: int, refit: Refit | None = None, pilot: int = PILOT_SIZE
+    ) -> None:
+        self.scheme, self.seed, self.refit, self.pilot = scheme, seed, refit, pilot
+        self.component = ""
+        if isinstance(form, Combination):
+            self.parts = [_observe(part, scheme) for part in form.parts.values()]
+            for name, part in zip(form.parts, self.parts, strict=True):
+                if form.offsets.get(name):
+                    part.moments = _lowered(self.moments(part), form.offsets[name])
+            zscores = self.zscores()
+            score = max(zscores)
+            self.component = list(form.parts)[zscores.index(score)]
+            for part, zscore in zip(self.parts, zscores, strict=True):
+                if zscore < score:
+                    part.threshold = from_normal(score - TIE, *self.moments(part)) - part.tolerance
+        else:
+            assert isinstance(form, Quadratic | General)
+            self.parts = [_observe(form, scheme)]
+            score = self.parts[0].score
+        self.observed = Observed(form, scheme.labels, scheme.sizes, score)
+
+    def moments(self, part: Part) -> Moments:
+        if part.moments is None:
+            part.moments = null_moments(part.form, self.scheme, self.seed, part.tolerance, self.pilot)
+        return part.moments
+
+    def zscores(self) -> list[float]:
+        """The observed score of each part on the common scale."""
+        return [to_normal(part.score, *self.moments(part)) for part in self.parts]
+
+    def scores(self, part: Part, batch: Ints) -> Floats:
+        """A part's scores in double precision. The bootstrap embeds a general form afresh."""
+        if batch.ndim == 2 or isinstance(part.form, Quadratic):
+            return score_batch(part.form, self.scheme, batch)
+        assert self.refit is not None
+        label, row = np.indices(batch.shape[1:]).reshape(2, -1)
+        return np.array(
+            [self.refit(row.repeat(times), label.repeat(times)) for times in batch.reshape(len(batch), -1)]
+        )
+
+    def statistics(self, labellings: Ints) -> Floats:
+        """The reported statistic under other labellings, to picture its null distribution."""
+        form = self.observed.form
+        columns = [self.scores(part, labellings) for part in self.parts]
+        if isinstance(form, Combination):
+            columns = [
+                np.array([to_normal(score, *self.moments(part)) for score in column])
+                for part, column in zip(self.parts, columns, strict=True)
+            ]
+        scores = np.max(columns, axis=0)
+        if form.statistic is None:
+            return scores
+        return np.array(
+            [
+                Observed(form, labels, np.bincount(labels, minlength=2), float(score)).statistic
+                for labels, score in zip(labellings, scores, strict=True)
+            ]
+        )
+
+
+def _lowered(moments: Moments, offset: float) -> Moments:
+    """The moments under which every score's z-score is exactly `offset` less.
+
+    A z-score is a * cbrt(score - origin) - (6 / skewness - skewness / 6). Only the last term changes.
+    """
+    mean, deviation, skewness = moments
+    constant = 6.0 / skewness - skewness / 6.0 + offset
+    ratio = 12.0 / (constant + (constant * constant + 4.0) ** 0.5) / skewness
+    return Moments(
+        mean + 2.0 * deviation / skewness * (ratio**-3 - 1.0), deviation / ratio**2, skewness * ratio
+    )
+
+
+def _observe(form: Quadratic | General, scheme: Scheme) -> Part:
+    if isinstance(form, General):
+        score = float(score_batch(form, scheme, scheme.labels[None])[0])
+        slack = TIE * max(abs(score) if np.isfinite(score) else 0.0, form.scale)
+    else:
+        slack, kernel = tolerance(form, scheme), form.kernel
+        if (
+            isinstance(kernel, Gram)
+            and len(kernel) <= SCREEN_ROWS
+            and 8 * kernel.scores.shape[1] > len(kernel)
+        ):
+            form = Quadratic(kernel=Matrix(dense(kernel)), weights=form.weights)  # formed once, used thrice
+        if isinstance(form.kernel, Matrix) and len(kernel) <= DENSE_ROWS:
+            score = quadratic_form(dense(form.kernel), scheme.weights(form), scheme.labels)
+        else:
+            score = float(score_batch(form, scheme, scheme.labels[None])[0])
+    if score != score or not slack < np.inf:
+        raise Unsuitable("the statistic is undefined for these values")
+    return Part(form, score, slack, score - slack)

@@ -1,0 +1,1 @@
+"""Zarr stores: manifests, atomic swaps, fingerprints and the lock."""

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from arrays import daily, sets_of
+from shared_data import shared
+
+from mvflow import MvflowError, compare, compare_many
+from mvflow.analysis.run import analyse
+from mvflow.analysis.settings import Analysis
+from mvflow.execution.runner import Runner
+from mvflow.io.ingest import load
+from mvflow.io.spec import DatasetSpec
+
+VALUES = np.random.default_rng(0).standard_t(4, (70, 12, 2))
+SETTINGS = {"windows": {"days": 7, "baseline": 35}, "sets": sets_of(4, 3), "methods": ["energy"]}
+
+
+def run(array, earlier=None, **settings):
+    return analyse(array, Analysis.parse(SETTINGS | settings), 0, Runner(), earlier=earlier)
+
+
+def test_each_window_is_a_two_sample_test_against_its_baseline():
+    results = run(daily(VALUES))
+    assert results.comparison.values[[0, -1]].tolist() == [
+        "2024-02-05 to 2024-02-11 vs baseline",
+        "2024-03-04 to 2024-03-10 vs baseline",
+    ]
+    flat = VALUES[:, :4].reshape(70, -1)
+    assert results.statistic[0, -1].item() == pytest.approx(
+        compare(flat[63:], flat[28:63], method="energy").statistic
+    )
+    fixed = run(daily(VALUES), windows={"days": 10, "baseline": ["2024-01-03", "2024-01-30"]})
+    assert fixed.statistic[0, 1].item() == pytest.approx(
+        compare(flat[40:50], flat[2:30], method="energy").statistic
+    )
+    one = run(daily(VALUES), sets=None)
+    np.testing.assert_allclose(one.pvalue_fwer, np.minimum(53 * one.pvalue, 1))
+
+
+def test_a_fault_is_found_and_attributed():
+    values = VALUES.copy()
+    values[63:, 5:7] += 6
+    found = run(daily(values), strata="weekday").to_dataframe().query("pvalue_fwer <= 0.05")
+    assert found.index.tolist() == [("set0001", "2024-03-04 to 2024-03-10 vs baseline", "energy")]
+    assert {name[:4] for name in found.drivers.iloc[0].split(", ")[:2]} == {"f005", "f006"}
+
+
+def test_only_new_or_changed_windows_are_computed():
+    first = run(daily(VALUES[:63]))
+    second = run(daily(VALUES), first)
+    assert second.attrs["windows_computed"] == ["2024-03-04 to 2024-03-10 vs baseline"]
+    corrected = VALUES.copy()
+    corrected[8, 0, 0] += 1
+    third = run(daily(corrected), second)
+    assert third.attrs["windows_computed"] == third.comparison.values[:2].tolist()
+    assert third.equals(run(daily(corrected)))
+    assert len(run(daily(VALUES), second, n_resamples=4999).attrs["windows_computed"]) == 5
+
+
+def test_windows_outlive_their_days():
+    whole = run(daily(VALUES))
+    later = run(daily(VALUES)[21:], run(daily(VALUES[:63])))
+    assert later[["pvalue", "status", "n_obs"]].equals(whole[["pvalue", "status", "n_obs"]])
+
+
+def test_a_window_waits_for_its_last_day_to_finish():
+    values = VALUES[:42].copy()
+    values[-1, :, 1] = np.nan
+    waiting = run(daily(values))
+    assert waiting.comparison.values.tolist() == ["no window yet"]
+    assert "2024-02-10" in waiting.attrs["warnings"][0]
+    assert run(daily(VALUES[:42]), waiting).equals(run(daily(VALUES[:42])))
+
+
+def test_warnings():
+    assert run(daily(VALUES)).attrs["warnings"] == []
+    with pytest.warns(UserWarning, match="Successive days are correlated"):
+        compare_many(daily(VALUES.cumsum(axis=0)), **SETTINGS)
+    drifting = run(daily(VALUES.cumsum(axis=0)), blocks="week")
+    assert drifting.attrs["warnings"][-1].startswith("Successive blocks are correlated")
+    with pytest.warns(UserWarning, match="No alarm is possible.*Lengthen"):
+        compare_many(daily(VALUES), **SETTINGS, blocks="week")
+    with pytest.warns(UserWarning, match="No alarm is possible.*n_resamples"):
+        compare_many(daily(VALUES), **SETTINGS, n_resamples=499)
+    with pytest.raises(MvflowError, match="have no dates"):
+        compare_many(daily(VALUES).drop_vars("day"), **SETTINGS)
+
+
+def test_replaying_the_freeway_day_by_day_equals_one_run():
+    speed = load(DatasetSpec(path=str(shared("data/traffic/pemsd7m_speed.csv.gz")), time="timestamp"))
+    settings = {
+        "windows": {"days": 7, "step": 1, "baseline": 21, "horizon": 7},
+        "where": {"time_of_day": ["08:30", "12:00", "17:30"]},
+        "over": "time_of_day",
+        "sets": None,
+        "n_resamples": 999,
+    }
+    replayed = None
+    for day in range(1, len(speed) + 1):
+        replayed = run(speed[:day], replayed, **settings)
+        assert len(replayed.attrs["windows_computed"]) <= 3
+    assert replayed.sizes["comparison"] > 10
+    assert replayed.equals(run(speed, **settings))

@@ -4,7 +4,6 @@ The new directory is built as `.NAME.new`. Two renames then put it in place: NAM
 `.NAME.new` to NAME. If the process dies between them, the next reader or writer puts `.NAME.old` back.
 """
 
-import fcntl
 import os
 import shutil
 from collections.abc import Iterator
@@ -12,30 +11,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mvflow.errors import MvflowError
+from mvflow.storage.lock import locked
 
 
 def _sibling(path: Path, role: str) -> Path:
     return path.with_name(f".{path.name}.{role}")
-
-
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """Wait for other writers of `path`. The system frees the lock of a process that dies."""
-    name = _sibling(path, "lock")
-    while True:
-        with open(name, "a") as file:
-            with suppress(OSError):  # some cluster file systems are mounted without locks
-                fcntl.flock(file, fcntl.LOCK_EX)
-            try:
-                if not os.path.samestat(os.fstat(file.fileno()), os.stat(name)):
-                    continue
-            except FileNotFoundError:  # the holder removed the file that we waited on
-                continue
-            try:
-                yield
-            finally:
-                name.unlink(missing_ok=True)
-            return
 
 
 def _restore(path: Path) -> None:
@@ -46,7 +26,7 @@ def _restore(path: Path) -> None:
 def recover(path: Path) -> None:
     """Put back the previous directory if a writer died between its two renames."""
     if not os.path.exists(path) and os.path.exists(_sibling(path := path.resolve(), "old")):
-        with suppress(OSError), _locked(path):
+        with suppress(OSError), locked(_sibling(path, "lock")):
             _restore(path)
 
 
@@ -57,7 +37,7 @@ def replacing(path: Path) -> Iterator[Path]:
     new, old = _sibling(path, "new"), _sibling(path, "old")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with _locked(path):
+        with locked(_sibling(path, "lock")):
             _restore(path)
             for leftover in (new, old):
                 shutil.rmtree(leftover, ignore_errors=True)

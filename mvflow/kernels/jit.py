@@ -10,6 +10,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import re
 import tempfile
 from collections.abc import Callable
@@ -17,8 +18,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
 from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,19 +44,47 @@ class _SharedCache(FunctionCache):
             super().__init__(function)
         finally:
             config.CACHE_DIR = previous
-        self._lock_path = folder / "lock"
+        self._cache_file = _Entries(folder / self._impl.filename_base)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
+        with contextlib.suppress(Exception):  # an entry that is absent or unusable is compiled again
             return super().load_overload(sig, target_context)
-        except Exception:  # a truncated entry can fail in any way: forget it and compile
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError), FileLock(self._lock_path, timeout=30):
+        with contextlib.suppress(OSError):
             super().save_overload(sig, data)
+
+
+class _Entries:
+    """A file for each key, which is a signature and a target. It holds that key and a checksum.
+
+    numba numbers its files and keeps an index of them, which a failed or concurrent save can leave pointing
+    at the code for other types.
+    """
+
+    def __init__(self, stem: Path) -> None:
+        self.stem = stem
+
+    def _path(self, key: Any) -> Path:
+        return Path(f"{self.stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.code")
+
+    def load(self, key: Any) -> Any:
+        content = self._path(key).read_bytes()
+        if hashlib.sha256(content[32:]).digest() != content[:32]:
+            return None
+        saved_key, code = pickle.loads(content[32:])
+        return code if saved_key == key else None
+
+    def save(self, key: Any, code: Any) -> None:
+        content = dumps((key, code))
+        with tempfile.TemporaryDirectory(dir=self.stem.parent) as folder:
+            partial = Path(folder, "partial")
+            partial.write_bytes(hashlib.sha256(content).digest() + content)
+            partial.replace(self._path(key))
+
+    def flush(self) -> None:
+        for path in self.stem.parent.glob(f"{self.stem.name}.*.code"):
+            path.unlink(missing_ok=True)
 
 
 @functools.cache

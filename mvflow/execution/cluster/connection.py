@@ -8,8 +8,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from mvflow.errors import MvflowError
-from mvflow.execution.cluster.settings import Cluster
+from mvflow.execution.cluster.settings import Cluster, ClusterError
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -25,10 +24,6 @@ _MOST_QUEUED_WORKERS = 100
 """Unless `workers` asks for more."""
 _WATCH_SECONDS = 2.0
 _REMIND_SECONDS = 20.0
-
-
-class ClusterError(MvflowError):
-    """The cluster cannot be used. No dataset is to blame."""
 
 
 def check_cluster(settings: Cluster) -> None:

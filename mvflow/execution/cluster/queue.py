@@ -14,8 +14,7 @@ import dask
 import psutil
 
 from mvflow.errors import nearest
-from mvflow.execution.cluster.connection import ClusterError
-from mvflow.execution.cluster.settings import Cluster
+from mvflow.execution.cluster.settings import Cluster, ClusterError
 
 log = logging.getLogger("mvflow")
 

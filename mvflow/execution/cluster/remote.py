@@ -7,8 +7,7 @@ from pathlib import Path
 import dask
 from distributed import Client, Security
 
-from mvflow.execution.cluster.connection import ClusterError
-from mvflow.execution.cluster.settings import Cluster, TlsFiles
+from mvflow.execution.cluster.settings import Cluster, ClusterError, TlsFiles
 from mvflow.version import __version__
 
 _CONNECT_SECONDS = 10

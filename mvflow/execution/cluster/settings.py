@@ -1,4 +1,4 @@
-"""The `cluster:` setting. Imports nothing heavy."""
+"""The `cluster:` setting, and the error for one that cannot be used. Imports nothing heavy."""
 
 import os
 import re
@@ -7,7 +7,7 @@ from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from mvflow.errors import nearest
+from mvflow.errors import MvflowError, nearest
 from mvflow.settings import Settings
 
 Kind = Literal["local", "none", "scheduler", "slurm", "pbs", "sge", "lsf", "oar", "moab", "htcondor"]
@@ -27,6 +27,10 @@ _FORMS = {  # these go into batch scripts, so they must be single words
     "account": (r"\w[\w.,@/+-]*", "the name of an account. Give one word"),
     "interface": (r"\w[\w.:-]*", "the name of a network interface, such as ib0"),
 }
+
+
+class ClusterError(MvflowError):
+    """The cluster cannot be used. No dataset is to blame."""
 
 
 class TlsFiles(Settings):

@@ -9,12 +9,19 @@ from mvflow.version import __version__
 if TYPE_CHECKING:
     from mvflow.api.many import compare_many, open_results
     from mvflow.api.one import compare
+    from mvflow.api.read import read
     from mvflow.api.result import Result
 
-__all__ = ["MvflowError", "Result", "__version__", "compare", "compare_many", "open_results"]
+__all__ = ["MvflowError", "Result", "__version__", "compare", "compare_many", "open_results", "read"]
 
 # Loaded on first use, so that the command line and the workflow start without the numerical stack.
-_HOMES = {"compare": "one", "Result": "result", "compare_many": "many", "open_results": "many"}
+_HOMES = {
+    "compare": "one",
+    "Result": "result",
+    "compare_many": "many",
+    "open_results": "many",
+    "read": "read",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -68,16 +68,13 @@ def compare(
 ) -> None:
     """Compare the groups in one file and print the result, with no configuration."""
     import mvflow
-    from mvflow.io.ingest import load
-    from mvflow.io.spec import DatasetSpec
     from mvflow.io.suggest import suggest
 
     given = _settings(read, "--read") | {"path": file} | ({"samples": samples} if samples else {})
     kept = _settings(where, "--where")
     with _hinting():
         given |= (found := suggest(given, [group_by, *kept]))
-        spec = DatasetSpec.parse(given).resolved(Path.cwd())
-        array = load(spec)
+        array = mvflow.read(**given)
     if not any(c.dims == array.dims[:1] for name, c in array.coords.items() if name not in array.dims):
         raise MvflowError(f"{file} has no labels to group by. Give a sample sheet with --samples.")
     print(f"{file}: {' x '.join(f'{size:,} {dim}' for dim, size in array.sizes.items())}")
@@ -97,7 +94,7 @@ def compare(
             array,
             rng=seed,
             n_resamples=n_resamples,
-            missing=spec.missing,
+            missing=array.attrs.get("missing"),
             **{key: value for key, value in settings.items() if value},
         )
     _print_results(results, top)

@@ -160,7 +160,7 @@ def _read_variable(files: StoreFiles, name: str) -> xr.Variable:
     shape, attrs, is_text = metadata["shape"], metadata["attributes"], metadata["data_type"] == "string"
     dtype = np.dtype(object if is_text else metadata["data_type"])
     if metadata["codecs"][-1] != _COMPRESSED:
-        raise MvflowError(f"{files.location} holds a dataset. Open it with `mvflow.io.ingest.open_dataset`.")
+        raise MvflowError(f"{files.location} holds a dataset. Open it with `mvflow.read`.")
     values = np.empty(shape, dtype)
     if values.size:
         content = Zstd().decode(files.read(f"{name}/c" + ".0" * len(shape)))

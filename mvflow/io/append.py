@@ -15,10 +15,11 @@ from mvflow.io import checks
 from mvflow.io.assembly.assemble import Assembly, assemble_files
 from mvflow.io.assembly.merge import Merge
 from mvflow.io.data_store import DataStore, write_data
-from mvflow.io.fingerprint import data_files, file_fingerprint
+from mvflow.io.fingerprint import data_files
 from mvflow.io.labelled import clock_seconds, identifiers, is_dated
 from mvflow.io.spec import DatasetSpec
 from mvflow.storage import lazy
+from mvflow.storage.fingerprint import file_fingerprint
 from mvflow.storage.manifest import is_own_store
 from mvflow.storage.shards import Layout
 from mvflow.storage.store import writable

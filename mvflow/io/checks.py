@@ -1,6 +1,5 @@
 """Checks that protect a conclusion. They look at values and identifiers in one pass, never at the groups."""
 
-import hashlib
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from mvflow.errors import listing
 from mvflow.io.labelled import CALENDAR, identifiers, is_dated, observation_labels
 from mvflow.io.spec import DatasetSpec
 from mvflow.storage import lazy
+from mvflow.storage.fingerprint import content_digest
 from mvflow.storage.shards import Layout
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|sept|oct|nov|dec|mrz|okt|dez)"
@@ -57,7 +57,7 @@ class Survey:
         for i, observation in enumerate(block):  # one at a time, so that it stays in the cache
             missing = np.isnan(observation)
             values = np.ascontiguousarray(np.where(missing, np.nan, observation + 0.0))  # one NaN, one zero
-            digests[i] = int.from_bytes(hashlib.sha256(values.data).digest()[:8])
+            digests[i] = int(content_digest(values.data)[:16], 16)
             low[i], high[i], gaps[i] = np.fmin.reduce(values, 1), np.fmax.reduce(values, 1), missing.sum(1)
             features[_FRACTIONS] += (np.floor(values) < values).sum(1)
             bits = values.view(np.uint64)

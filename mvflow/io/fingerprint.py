@@ -1,27 +1,23 @@
 """Which files a dataset reads, and whether they have changed. Imports nothing heavy."""
 
 import glob
-import hashlib
-import json
 import os
 import re
 from pathlib import Path
-from typing import Any
 
 from mvflow.errors import MvflowError, nearest
 from mvflow.io.spec import DatasetSpec
 from mvflow.storage.files import is_url
+from mvflow.storage.fingerprint import ZARR_ROOTS, digest, file_fingerprint, not_found, total_bytes
 from mvflow.storage.swap import recover
 from mvflow.version import __version__
 
-_ZARR_ROOTS = ("zarr.json", ".zgroup", ".zarray")
 _KEEP_IN_PLACE = {"value", "id", "encoding", "dates"}
-_CHANGE_MARKS = ("mtime", "LastModified", "updated", "last_modified", "ETag", "etag", "created")
 
 
 def is_zarr(location: str | Path) -> bool:
     """Whether a location is a Zarr store. Only stores can be given by URL."""
-    return is_url(location) or any(os.path.isfile(os.path.join(location, root)) for root in _ZARR_ROOTS)
+    return is_url(location) or any(os.path.isfile(os.path.join(location, root)) for root in ZARR_ROOTS)
 
 
 def in_place(spec: DatasetSpec) -> bool:
@@ -35,7 +31,7 @@ def data_files(spec: DatasetSpec) -> list[str]:
     if is_url(spec.path) or os.path.exists(spec.path):
         return [spec.path]
     if not glob.has_magic(spec.path):
-        raise _not_found(spec.path)
+        raise not_found(spec.path)
     found = [name for name in glob.glob(spec.path, recursive=True) if name != spec.samples]
     if not found:
         folder = Path(spec.path).parent
@@ -49,7 +45,7 @@ def input_files(spec: DatasetSpec) -> list[str]:
     files = data_files(spec)
     if spec.samples is not None:
         if not os.path.exists(spec.samples):
-            raise _not_found(spec.samples)
+            raise not_found(spec.samples)
         files.append(spec.samples)
     return files
 
@@ -59,76 +55,26 @@ def natural_order(text: str) -> tuple[list[str | int], str]:
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]{1,18})", text))], text
 
 
-def file_fingerprint(path: str | Path) -> str:
-    """A digest of the name, size and modification time of a file, or of every file in a folder or store."""
-    return _digest(_listing(str(path)))
+def short_names(files: list[str]) -> list[str]:
+    """File names without the folder that they share."""
+    if len(files) == 1:
+        return [os.path.basename(files[0].rstrip("/"))]
+    folder = os.path.commonpath([os.path.dirname(os.path.abspath(name)) for name in files])
+    return [os.path.relpath(name, folder) for name in files]
 
 
 def settings_fingerprint(spec: DatasetSpec) -> str:
     """A digest of all that shapes the array except the data files themselves."""
     sheet = None if spec.samples is None else file_fingerprint(spec.samples)
-    return _digest([__version__, spec.reading_settings(), sheet])
+    return digest(__version__, spec.reading_settings(), sheet)
 
 
 def fingerprint(spec: DatasetSpec) -> str:
     """A digest that changes whenever ingesting the dataset could give another array."""
-    return _digest([settings_fingerprint(spec), [file_fingerprint(name) for name in data_files(spec)]])
+    files = data_files(spec)
+    return digest(settings_fingerprint(spec), short_names(files), [file_fingerprint(name) for name in files])
 
 
 def input_bytes(spec: DatasetSpec) -> int:
     """The size of the inputs as they lie on disk."""
-    return sum(size for name in input_files(spec) for _, size, _ in _listing(name))
-
-
-def _digest(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]
-
-
-def _listing(location: str) -> list[tuple[str, int, str]]:
-    if is_url(location):
-        return _remote_listing(location)
-    if not os.path.exists(location):
-        raise _not_found(location)
-    names = [location]
-    if os.path.isdir(location):
-        names = [os.path.join(top, name) for top, _, files in os.walk(location) for name in files]
-        names = [name for name in names if not name.endswith(".snakemake_timestamp")]
-    cut = len(os.path.dirname(location.rstrip("/")))
-    try:
-        found = [(name[cut:].lstrip("/"), os.stat(name)) for name in sorted(names)]
-    except OSError as error:
-        raise MvflowError(f"Cannot read {error.filename}: {error.strerror}.") from None
-    return [(name, status.st_size, str(status.st_mtime_ns)) for name, status in found]
-
-
-def _remote_listing(url: str) -> list[tuple[str, int, str]]:
-    import fsspec
-
-    try:
-        filesystem, root = fsspec.url_to_fs(url)
-        filesystem.invalidate_cache()
-        found = filesystem.find(root, detail=True)
-    except (ImportError, ValueError, OSError) as error:
-        raise MvflowError(f"Cannot list {url}: {error}") from None
-    if not any(name.endswith(_ZARR_ROOTS) for name in found):
-        raise MvflowError(
-            f"There is no Zarr store at {url}. Check the address; other kinds of file must be local."
-        )
-    return [
-        (name, info.get("size") or 0, str([info.get(mark) for mark in _CHANGE_MARKS]))
-        for name, info in sorted(found.items())
-    ]
-
-
-def _not_found(location: str) -> MvflowError:
-    if is_url(location):
-        return MvflowError(f"{location}: only Zarr stores can be given by URL. Download this file first.")
-    absent = Path(location).absolute()
-    while not absent.parent.exists():
-        absent = absent.parent
-    if not absent.parent.is_dir():
-        return MvflowError(f"{location} does not exist: {absent.parent} is not a folder.")
-    names = sorted(name for name in os.listdir(absent.parent) if not name.startswith("."))
-    return MvflowError(
-        f"{location} does not exist: {absent.parent} has no '{absent.name}'. {nearest(absent.name, names)}"
-    )
+    return sum(map(total_bytes, input_files(spec)))

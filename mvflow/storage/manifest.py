@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mvflow.errors import MvflowError
+from mvflow.storage import remote
 from mvflow.storage.files import is_url
 from mvflow.storage.swap import recover
 
@@ -26,11 +27,11 @@ class StoreFiles:
 
     def __init__(self, location: str | Path) -> None:
         self.location = str(location)
-        self._root, self._remote = self.location, None
+        self._root = self.location
+        self._remote: Any = None
+        self._whole = ("", b"")
         if is_url(location):
-            import fsspec
-
-            self._remote, self._root = fsspec.url_to_fs(self.location)
+            self._remote, self._root = remote.filesystem(self.location)
         else:
             recover(Path(location))
         try:
@@ -55,14 +56,25 @@ class StoreFiles:
         """Part of a file, unchecked."""
         try:
             if self._remote is not None:
-                span = {} if length is None else {"start": start, "end": start + length}
-                return self._remote.cat_file(f"{self._root}/{name}", **span)
+                return self._fetch(name, start, length)
             with open(f"{self._root}/{name}", "rb") as file:
                 file.seek(start)
                 return file.read(length)
         except OSError as error:
             fault = "is missing" if isinstance(error, FileNotFoundError) else f"cannot be read ({error})"
             raise self.damaged(name, fault) from None
+
+    def _fetch(self, name: str, start: int, length: int | None) -> bytes:
+        """A server that ignores Range sends the whole file, which is kept for the parts that follow."""
+        kept, content = self._whole
+        if kept != name or length is None:
+            span = {} if length is None else {"start": start, "end": start + length}
+            with remote.reaching(self.location):
+                content = self._remote.cat_file(f"{self._root}/{name}", **span)
+            if length is None or len(content) <= length:
+                return content
+            self._whole = name, content
+        return content[start : start + length]
 
     def read(self, name: str) -> bytes:
         """A whole file, checked."""
@@ -83,7 +95,7 @@ class StoreFiles:
                 found = size_of(f"{self._root}/{name}")
             except OSError:
                 raise self.damaged(name, "is missing") from None
-            if found != size:
+            if found not in (size, None):  # a server need not tell
                 raise self.damaged(name, f"has {found:,} bytes in place of {size:,}")
 
 
@@ -108,8 +120,7 @@ def stored_attrs(path: str | Path, *, verify: bool = False) -> dict[str, Any] | 
 def is_own_store(location: str | Path) -> bool:
     """Whether mvflow wrote this store, whatever state it is in now."""
     if is_url(location):
-        import fsspec
-
-        filesystem, root = fsspec.url_to_fs(str(location))
-        return bool(filesystem.exists(f"{root}/{MANIFEST}"))
+        filesystem, root = remote.filesystem(str(location))
+        with remote.reaching(str(location)):
+            return bool(filesystem.exists(f"{root}/{MANIFEST}"))
     return Path(location, MANIFEST).is_file()

@@ -1,23 +1,7 @@
-import gzip
-
 import pytest
 
 from mvflow.io.ingest import load
 from mvflow.io.spec import DatasetSpec
-
-
-@pytest.fixture
-def write(tmp_path):
-    """Write text or bytes to a file in the test's folder, gzipped if its name says so."""
-
-    def write(name, content):
-        content = content.encode() if isinstance(content, str) else content
-        path = tmp_path / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(gzip.compress(content, 1) if name.endswith(".gz") else content)
-        return path
-
-    return write
 
 
 @pytest.fixture

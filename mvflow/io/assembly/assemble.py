@@ -1,7 +1,6 @@
 """From a dataset's files to one labelled array: read, transform, merge, label, and drop duplicates."""
 
 import datetime
-import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from mvflow.errors import MvflowError, listing
 from mvflow.io import checks
 from mvflow.io.assembly.merge import Merge
 from mvflow.io.assembly.transform import transformed
+from mvflow.io.fingerprint import short_names
 from mvflow.io.labelled import is_dated, with_notes
 from mvflow.io.readers.formats import read_file
 from mvflow.io.samples import Classes, Sheet, read_samples
@@ -20,14 +20,6 @@ from mvflow.io.spec import DatasetSpec
 from mvflow.storage import lazy
 
 _HELD_BYTES = 2**28
-
-
-def short_names(files: list[str]) -> list[str]:
-    """File names without the folder that they share."""
-    if len(files) == 1:
-        return [os.path.basename(files[0].rstrip("/"))]
-    folder = os.path.commonpath([os.path.dirname(os.path.abspath(name)) for name in files])
-    return [os.path.relpath(name, folder) for name in files]
 
 
 def read_parts(

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mvflow.io.assembly.assemble import Assembly, assemble, read_parts, short_names
+from mvflow.io.assembly.assemble import Assembly, assemble, read_parts
 from mvflow.io.data_store import DataStore
-from mvflow.io.fingerprint import data_files, file_fingerprint, settings_fingerprint
+from mvflow.io.fingerprint import data_files, settings_fingerprint, short_names
 from mvflow.io.labelled import identifiers, is_dated, observation_labels
 from mvflow.io.samples import read_samples
 from mvflow.io.spec import DatasetSpec
+from mvflow.storage.fingerprint import file_fingerprint
 from mvflow.storage.manifest import FORMAT_VERSION, stored_attrs
 
 Record = dict[str, Any]

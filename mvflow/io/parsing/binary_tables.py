@@ -13,7 +13,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from mvflow.errors import MvflowError, listing, nearest
+from mvflow.errors import MvflowError, listing, unknown_name
 from mvflow.io import limits
 from mvflow.io.parsing.text import suffix
 
@@ -59,7 +59,7 @@ def worksheet_rows(path: str | Path, sheet: str | None, notes: list[str]) -> lis
             names = [page.title for page in book.worksheets]
             chosen = next((n for n in names if sheet is None or n.casefold() == sheet.casefold()), None)
             if chosen is None:
-                raise MvflowError(f"`sheet`: {path} has no sheet '{sheet}'. {nearest(sheet, names)}")
+                raise unknown_name(f"`sheet`: {path} has no sheet '{sheet}'.", sheet, names)
             book[chosen].reset_dimensions()  # some programs record them wrongly
             rows = [[_cell_text(cell) for cell in row] for row in book[chosen].iter_rows()]
         finally:

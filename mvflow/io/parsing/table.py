@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from mvflow.errors import MvflowError, listing, nearest
+from mvflow.errors import MvflowError, listing, unknown_name
 from mvflow.io import limits
 from mvflow.io.labelled import as_text
 from mvflow.io.parsing import numbers
@@ -101,7 +101,7 @@ class Table:
     def find(self, name: str, key: str) -> int:
         """The column that a setting names."""
         if (found := self.search(name)) is None:
-            raise MvflowError(f"`{key}`: {self.source} has no column '{name}'. {nearest(name, self.names)}")
+            raise unknown_name(f"`{key}`: {self.source} has no column '{name}'.", name, self.names)
         return found
 
     def find_all(self, patterns: Iterable[str], key: str) -> list[int]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from mvflow.errors import MvflowError, listing, nearest
+from mvflow.errors import MvflowError, listing, unknown_name
 from mvflow.io import limits
 from mvflow.io.fold import fold, resample_folded
 from mvflow.io.labelled import CALENDAR, as_text, clock_labels, labelled, numbered, repeated
@@ -32,7 +32,7 @@ def choose(shapes: Mapping[str, Sequence[int]], spec: DatasetSpec, source: str) 
         raise MvflowError(f"{source} holds no array of numbers with two or more dimensions. Check the path.")
     if spec.value is not None:
         if spec.value not in found:
-            raise MvflowError(f"`value`: {source} has no array '{spec.value}'. {nearest(spec.value, found)}")
+            raise unknown_name(f"`value`: {source} has no array '{spec.value}'.", spec.value, found)
         return spec.value
     if len(found) > 1:
         raise MvflowError(f"{source} holds several arrays: {listing(sorted(found))}. Name one in `value`.")
@@ -93,7 +93,7 @@ def _time_dimension(dims: Sequence[str], coords: Coords, spec: DatasetSpec, sour
         return "time" if "time" in dims and len(dims) == 2 and spec.step else None
     name = spec.time[0]
     if name not in dims and name not in coords:
-        raise MvflowError(f"`time`: {source} has no dimension '{name}'. {nearest(name, dims)}")
+        raise unknown_name(f"`time`: {source} has no dimension '{name}'.", name, dims)
     return name if name in dims else coords[name][0]
 
 

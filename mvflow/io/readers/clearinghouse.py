@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 import xarray as xr
 
-from mvflow.errors import MvflowError, nearest
+from mvflow.errors import MvflowError, unknown_name
 from mvflow.io.parsing.numbers import matches
 from mvflow.io.parsing.table import Table, TableOptions, table_from_rows
 from mvflow.io.parsing.text import read_utf8
@@ -38,7 +38,7 @@ def read_clearinghouse(path: str, spec: DatasetSpec) -> xr.DataArray:
     """One quantity of every station, as (day, sensor, time_of_day)."""
     quantity = (spec.value or "flow").casefold()
     if quantity not in _QUANTITIES:
-        raise MvflowError(f"`value`: {path} has no '{spec.value}'. {nearest(spec.value, _QUANTITIES)}")
+        raise unknown_name(f"`value`: {path} has no '{spec.value}'.", spec.value, _QUANTITIES)
     notes = [] if spec.value else ["The total flow was read. `value` may also be occupancy or speed."]
     table = _columns(path, [0, 1, _OBSERVED, _QUANTITIES[quantity]], spec, notes)
     table.names = ["timestamp", "station", "% observed", quantity]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mvflow.errors import MvflowError, nearest
+from mvflow.errors import MvflowError, unknown_name
 from mvflow.io.labelled import MATRIX, as_text, labelled, repeated
 from mvflow.io.parsing.binary_tables import optional, reading
 from mvflow.io.parsing.numbers import blank_markers
@@ -110,7 +110,7 @@ def read_h5ad(path: str, spec: DatasetSpec) -> xr.DataArray:
     choices = {name: matrix for name, matrix in choices.items() if name and matrix is not None}
     chosen = spec.value or "X"
     if chosen not in choices:
-        raise MvflowError(f"`value`: {path} has no matrix '{chosen}'. {nearest(chosen, choices)}")
+        raise unknown_name(f"`value`: {path} has no matrix '{chosen}'.", chosen, choices)
     matrix, features = choices[chosen], as_text((data.raw if chosen == "raw" else data).var_names)
     notes = []
     if spec.value is None and len(choices) > 1:

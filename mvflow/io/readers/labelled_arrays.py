@@ -12,7 +12,6 @@ from mvflow.io.parsing.binary_tables import optional, reading
 from mvflow.io.readers.arrays import arrange, choose
 from mvflow.io.spec import DatasetSpec
 from mvflow.storage import lazy
-from mvflow.storage.files import is_url
 
 
 def read_netcdf(path: str, spec: DatasetSpec) -> xr.DataArray:
@@ -30,26 +29,16 @@ def read_netcdf(path: str, spec: DatasetSpec) -> xr.DataArray:
 
 def read_zarr(location: str, spec: DatasetSpec) -> xr.DataArray:
     """One variable of a Zarr store that mvflow did not write, unread."""
-    import zarr
-
-    from mvflow.io.readers.strict_zarr import StrictStore
+    from mvflow.storage.strict_zarr import StrictStore
 
     notes: list[str] = []
     with reading(location, "a Zarr store"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Object at .* is not recognized")
-        plain = (
-            zarr.storage.FsspecStore.from_url(location, read_only=True)
-            if is_url(location)
-            else zarr.storage.LocalStore(location, read_only=True)
-        )
-        store = StrictStore(plain, location)
-        root: Any = zarr.open(store, mode="r")
-        if isinstance(root, zarr.Group):
-            root = zarr.open_group(store, mode="r", use_consolidated=False)
-        arrays = {"": root} if isinstance(root, zarr.Array) else dict(root.arrays())
+        store = StrictStore(location)
+        arrays = store.arrays()
         if "" in arrays or not all(_dimension_names(array) for array in arrays.values() if array.ndim):
             name = choose({key: array.shape for key, array in arrays.items()}, spec, location)
-            store.guard(name, arrays[name].fill_value)
+            store.guard(arrays[name])
             array = arrays[name]
             dims = spec.dims or _dimension_names(array)
             source = guarded(lambda key: array.oindex[key], location, "a Zarr store")
@@ -58,7 +47,7 @@ def read_zarr(location: str, spec: DatasetSpec) -> xr.DataArray:
         ds = xr.open_zarr(store, decode_cf=False, **options)
         for key, variable in ds.variables.items():
             # Format 2 has one field for "never written" and "missing", and its default is 0.
-            if root.metadata.zarr_format == 2 and variable.attrs.get("_FillValue") in (0, ""):
+            if arrays[str(key)].metadata.zarr_format == 2 and variable.attrs.get("_FillValue") in (0, ""):
                 del variable.attrs["_FillValue"]
                 if variable.ndim > 1 and not spec.missing_value:
                     notes.append(
@@ -70,7 +59,15 @@ def read_zarr(location: str, spec: DatasetSpec) -> xr.DataArray:
         name = _variable_name(ds, spec, location)
         fill = arrays[name].fill_value
         if fill is None or (fill != masked[name] and not _is_marker(fill, spec.missing_value)):
-            store.guard(name, fill)
+            store.guard(arrays[name])
+        for key, variable in ds.variables.items():
+            if variable.ndim == 1 and variable.dims[0] in ds[name].dims and variable.size > 1:
+                variable.load()
+                if any(chunk.startswith(f"{key}/") for chunk in store.absent):
+                    notes.append(
+                        f"The labels '{key}' lack a chunk, which was read as their fill value. Zarr omits a "
+                        "chunk that holds nothing else; if this one was lost, restore it."
+                    )
     return _from_dataset(ds, name, spec, location, "a Zarr store", notes)
 
 

@@ -2,16 +2,18 @@
 
 import functools
 import itertools
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mvflow.analysis.observations import Rows
 from mvflow.analysis.selection import Selection, in_natural_order
 from mvflow.analysis.settings import Analysis
+from mvflow.analysis.source import Source
 from mvflow.arrays import Ints
 from mvflow.errors import MvflowError, listing
-from mvflow.stats.schemes import Scheme
+from mvflow.stats.grouping import Grouping
 
 OVERALL = "all"
 _MOST_GROUPS = 1000
@@ -25,9 +27,9 @@ class Contrast:
     hypotheses: Ints
     rows: Rows
     groups: list[str]
-    scheme: Scheme | None
+    grouping: Grouping | None
     skip_reason: str = ""
-    """Why there is no design."""
+    """Why there is no grouping."""
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,14 @@ class Comparisons:
     contrasts: list[Contrast]
     group_sizes: dict[str, int]
     warnings: list[str]
+    labels: dict[str, list[str]] = field(default_factory=dict)
 
 
 class ContrastMaker:
     """Makes contrasts from some of an analysis's rows, with its strata and blocks."""
 
-    def __init__(self, selection: Selection, analysis: Analysis, rows: Rows) -> None:
-        self.selection, self.rows = selection, rows
+    def __init__(self, selection: Selection, analysis: Analysis, rows: Rows, source: Source | None) -> None:
+        self.selection, self.rows, self.source = selection, rows, source
         self.restrictions = self.labels("strata", analysis.strata), self.labels("blocks", analysis.blocks)
 
     def labels(self, key: str, names: list[str]) -> np.ndarray | None:
@@ -55,23 +58,26 @@ class ContrastMaker:
         self, comparison: int, hypotheses: Ints, which: Ints, codes: Ints, groups: list[str]
     ) -> Contrast:
         """`codes` gives the place in `groups` of each of the rows `which`."""
-        present, scheme, skip_reason = np.unique(codes), None, ""
+        present, grouping, skip_reason = np.unique(codes), None, ""
         try:
             if len(present) < min(len(groups), 2):
                 raise MvflowError("fewer than two of the groups have observations here.")
             restrictions = (None if names is None else names[which] for names in self.restrictions)
-            scheme = Scheme.build(np.searchsorted(present, codes), *restrictions)
+            grouping = Grouping.build(np.searchsorted(present, codes), *restrictions)
         except MvflowError as error:
             skip_reason = str(error)
         return Contrast(
-            comparison, hypotheses, self.rows.take(which), [groups[i] for i in present], scheme, skip_reason
+            comparison, hypotheses, self.rows.take(which), [groups[i] for i in present], grouping, skip_reason
         )
 
 
-def compare_groups(
-    maker: ContrastMaker, analysis: Analysis, parts: list[tuple[Ints, np.ndarray]]
-) -> Comparisons:
-    """All groups together, then each pair if asked, within each part: its hypotheses and a mask of its rows."""
+Parts = list[tuple[Ints, np.ndarray]]
+"""Hypotheses, each lot with a mask of its rows."""
+Compare = Callable[[ContrastMaker, Analysis, Parts], Comparisons]
+
+
+def compare_groups(maker: ContrastMaker, analysis: Analysis, parts: Parts) -> Comparisons:
+    """All groups together, then each pair if asked, within each part."""
     named = maker.labels("group_by", [analysis.group_by] if analysis.group_by else [])
     groups, codes = [OVERALL], np.zeros(len(maker.rows.rows), int)
     if named is not None:
@@ -84,7 +90,7 @@ def compare_groups(
     for (hypotheses, inside), (comparison, among) in itertools.product(parts, enumerate(chosen)):
         which = np.flatnonzero(inside & np.isin(codes, among))
         contrasts.append(maker(comparison, hypotheses, which, codes[which], groups))
-    if not any(contrast.scheme for contrast in contrasts):
+    if not any(contrast.grouping for contrast in contrasts):
         raise MvflowError(contrasts[0].skip_reason)
     names = [OVERALL] + [f"{groups[a]} vs {groups[b]}" for a, b in chosen[1:]]
     sizes = dict(zip(groups, np.bincount(codes).tolist(), strict=True))
@@ -115,7 +121,7 @@ def _groups(selection: Selection, analysis: Analysis, labels: np.ndarray) -> lis
 
 
 def _too_small(analysis: Analysis, contrasts: list[Contrast], comparisons: list[str]) -> list[str]:
-    floors = {comparisons[p.comparison]: p.scheme.smallest_pvalue for p in contrasts if p.scheme}
+    floors = {comparisons[p.comparison]: p.grouping.smallest_pvalue for p in contrasts if p.grouping}
     hopeless = {name: floor for name, floor in floors.items() if floor > analysis.alpha}
     if not hopeless:
         return []

@@ -1,16 +1,17 @@
 """The observations of an analysis: selected, paired, labelled and put in a canonical order."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mvflow.analysis.missing import refusal
 from mvflow.analysis.selection import Selection
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source, canonical_order
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import MvflowError, listing, nearest
+from mvflow.stats.differences import differences
 
 
 @dataclass(frozen=True)
@@ -31,19 +32,16 @@ class Rows:
 
     def read(self, source: Source, columns: Ints) -> Floats:
         x = source.read(self.rows, columns)
-        with np.errstate(invalid="ignore"):
-            if self.partners is not None:
-                x -= source.read(self.partners, columns + self.column_shift)
-        if self.centre is not None:
-            x -= self.centre if self.centre.size == 1 else self.centre[columns]
+        if self.partners is not None:
+            x = differences(x, source.read(self.partners, columns + self.column_shift))
+        if self.centre is not None and self.centre.any():
+            x = differences(x, self.centre if self.centre.size == 1 else self.centre[columns])
         return x
 
-
-def refuse_missing(selection: Selection, rows: Rows, source: Source, columns: Ints) -> None:
-    """Raise for the first missing value among these, as the jobs would when they came to it."""
-    for some in np.array_split(columns, 1 + len(columns) * len(rows.rows) // 2**23):
-        if len(absent := np.argwhere(~np.isfinite(rows.read(source, some)))):
-            raise refusal(*selection.cell_names(rows.rows[absent[0, 0]], some[absent[0, 1]]), len(absent))
+    def blocks(self, source: Source, columns: Ints) -> Iterator[tuple[Floats, Ints]]:
+        """The values, a few million at a time, each block with its columns."""
+        for some in np.array_split(columns, 1 + len(columns) * len(self.rows) // 2**22):
+            yield self.read(source, some), some
 
 
 def observe(
@@ -71,10 +69,8 @@ def observe(
         return rows, notes
 
     if drop_incomplete:
-        columns = selection.flat_columns()
-        incomplete, step = np.zeros(len(rows.rows), bool), max(1, 2**23 // len(rows.rows))
-        for start in range(0, len(columns), step):
-            incomplete |= ~np.isfinite(rows.read(source, columns[start : start + step])).all(axis=1)
+        blocks = rows.blocks(source, selection.flat_columns())
+        incomplete = np.any([~np.isfinite(x).all(axis=1) for x, _ in blocks], axis=0)
         rows = _drop(rows, incomplete, "with missing values", notes)
     identifier = selection.named(analysis.pair_by or selection.observations)
     names = selection.column(identifier, "")[1][rows.rows]

@@ -1,24 +1,26 @@
 """What an analysis will test: its hypotheses, comparisons and methods."""
 
+import contextlib
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from mvflow.analysis.contrasts import Contrast, ContrastMaker, compare_groups
+from mvflow.analysis.contrasts import Compare, Contrast, ContrastMaker, compare_groups
 from mvflow.analysis.hypotheses import Hypothesis, build_hypotheses, match_sets
 from mvflow.analysis.observations import Rows, observe
-from mvflow.analysis.procedure import Procedure
 from mvflow.analysis.selection import Selection, in_natural_order
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source
 from mvflow.arrays import Ints
 from mvflow.errors import MvflowError
-from mvflow.io.fingerprint import file_fingerprint
 from mvflow.io.sets import FeatureSets, read_sets
 from mvflow.methods.base import ANY
+from mvflow.methods.procedure import Procedure
 from mvflow.methods.registry import refusal
-from mvflow.monitoring.windows import compare_windows
+from mvflow.stats.missing import MissingValue, refuse
+from mvflow.storage.fingerprint import file_fingerprint
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Plan:
     rows: Rows
     hypotheses: list[Hypothesis]
     comparisons: list[str]
+    comparison_labels: dict[str, list[str]]
+    """Further coordinates of the comparisons."""
     procedures: list[Procedure]
     contrasts: list[Contrast]
     group_sizes: dict[str, int]
@@ -37,12 +41,57 @@ class Plan:
     notes: list[str]
     warnings: list[str]
 
+    @functools.cached_property
+    def widths(self) -> Ints:
+        """The number of features of each hypothesis."""
+        return np.array([len(hypothesis.columns) for hypothesis in self.hypotheses])
+
+    def beyond_memory(self, contrast: Contrast) -> list[tuple[int, int, str]]:
+        """The method, the number of features and the reason, for each test that `memory_mb` has no room for."""
+        if contrast.grouping is None:
+            return []
+        found, sizes = [], contrast.grouping.group_sizes
+        for d in np.unique(self.widths[contrast.hypotheses]).tolist():
+            for m, method in enumerate(procedure.method for procedure in self.procedures):
+                if d and (needed := method.cost.memory(sum(sizes), d) / 2**20) > self.analysis.memory_mb:
+                    cause = (
+                        f"{method.name} needs about {needed:,.0f} MB here: raise `memory_mb` if you have that"
+                    )
+                    found.append((m, d, refusal(method, cause, sizes, d)))
+        return found
+
+    def refuse_missing(self, source: Source) -> None:
+        """Raise now for a missing value that the tests would refuse when they came to it."""
+        tested = [hypothesis.columns for hypothesis in self.hypotheses if not hypothesis.skip_reason]
+        used = np.isin(self.rows.rows, np.concatenate([contrast.rows.rows for contrast in self.contrasts]))
+        if self.analysis.missing in (None, "refuse") and tested and used.any():
+            rows = self.rows.take(np.flatnonzero(used))
+            with self.naming_missing_values():
+                for x, columns in rows.blocks(source, np.unique(np.concatenate(tested))):
+                    refuse(x, rows.rows, columns)
+
+    @contextlib.contextmanager
+    def naming_missing_values(self) -> Iterator[None]:
+        try:
+            yield
+        except MissingValue as missing:
+            raise missing.named(*self.selection.cell_names(*missing.args[:2])) from None
+
 
 def procedures_of(analysis: Analysis, seed: int) -> list[Procedure]:
-    return [Procedure.checked(name, analysis.options_of(name), analysis, seed) for name in analysis.methods]
+    return [
+        Procedure.checked(name, analysis.options_of(name), analysis.null, analysis.n_resamples, seed)
+        for name in analysis.methods
+    ]
 
 
-def make_plan(selection: Selection, analysis: Analysis, seed: int, source: Source | None = None) -> Plan:
+def make_plan(
+    selection: Selection,
+    analysis: Analysis,
+    seed: int,
+    source: Source | None = None,
+    compare: Compare = compare_groups,
+) -> Plan:
     """Raises for every fault that the labels reveal. Without a source the plan serves only as that check."""
     procedures = procedures_of(analysis, seed)
     selection.keep(analysis.where)
@@ -65,11 +114,7 @@ def make_plan(selection: Selection, analysis: Analysis, seed: int, source: Sourc
             (np.arange(i, len(hypotheses), len(values)), over == value) for i, value in enumerate(values)
         ]
 
-    maker = ContrastMaker(selection, analysis, rows)
-    if analysis.windows:
-        compared = compare_windows(maker, analysis, parts[0][0], source)
-    else:
-        compared = compare_groups(maker, analysis, parts)
+    compared = compare(ContrastMaker(selection, analysis, rows, source), analysis, parts)
     return Plan(
         analysis=analysis,
         selection=selection,
@@ -77,6 +122,7 @@ def make_plan(selection: Selection, analysis: Analysis, seed: int, source: Sourc
         rows=rows,
         hypotheses=hypotheses,
         comparisons=compared.names,
+        comparison_labels=compared.labels,
         procedures=procedures,
         contrasts=compared.contrasts,
         group_sizes=compared.group_sizes,
@@ -90,12 +136,8 @@ def _hypotheses(
     selection: Selection, analysis: Analysis, over: str | None
 ) -> tuple[list[Hypothesis], list[str]]:
     limits = analysis.min_set_size, analysis.max_set_size
-    if analysis.sets is None:
+    if (sets := sets_of(analysis)) is None:
         return build_hypotheses(selection, None, {}, over, limits), []
-    if isinstance(analysis.sets, str):
-        sets = _read_sets(analysis.sets, file_fingerprint(analysis.sets))
-    else:
-        sets = FeatureSets(members=analysis.sets, descriptions={}, notes=[])
     matched, notes = match_sets(selection, sets, analysis.ignore_case)
     hypotheses = build_hypotheses(selection, matched, sets.descriptions, over, limits)
     if skipped := sum(bool(hypothesis.skip_reason) for hypothesis in hypotheses):
@@ -103,6 +145,12 @@ def _hypotheses(
             f"{skipped:,} of {len(hypotheses):,} sets are outside the size limits and are not tested."
         )
     return hypotheses, notes
+
+
+def sets_of(analysis: Analysis) -> FeatureSets | None:
+    if isinstance(analysis.sets, str):
+        return _read_sets(analysis.sets, file_fingerprint(analysis.sets))
+    return None if analysis.sets is None else FeatureSets(members=analysis.sets, descriptions={}, notes=[])
 
 
 @functools.lru_cache(maxsize=2)
@@ -114,7 +162,7 @@ def _mismatches(
     procedures: list[Procedure], contrasts: list[Contrast], hypotheses: list[Hypothesis]
 ) -> list[str]:
     """Methods made for another design. If all are, the analysis is a mistake."""
-    shapes = [contrast.scheme.group_sizes for contrast in contrasts if contrast.scheme]
+    shapes = [contrast.grouping.group_sizes for contrast in contrasts if contrast.grouping]
     designs, d = {ANY[min(len(sizes), 3) - 1] for sizes in shapes}, len(hypotheses[0].columns)
     faults = [
         refusal(procedure.method, str(procedure.method.skip_reason(shapes[0], d)), shapes[0], d)

@@ -1,52 +1,17 @@
-"""The table of results: its columns, declared once, and their assembly into a Dataset."""
+"""The table of results: its assembly into a Dataset."""
 
 import functools
 import importlib.metadata
 import json
 import platform
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from mvflow.analysis.columns import COLUMNS, DIMS
 from mvflow.analysis.plan import Plan
 from mvflow.version import __version__
-
-DIMS = ("hypothesis", "comparison", "method")
-
-
-class Column(NamedTuple):
-    empty: Any
-    meaning: str
-
-
-COLUMNS = {
-    "n_obs": Column(0, "Observations tested, or pairs."),
-    "n_features": Column(0, "Features tested."),
-    "statistic": Column(np.nan, "The method's statistic."),
-    "pvalue": Column(np.nan, "The p-value, uncorrected."),
-    "pvalue_fdr": Column(np.nan, "Corrected for the false discovery rate over `fdr_family`."),
-    "pvalue_fwer": Column(np.nan, "Corrected for the family-wise error rate over `fwer_family`."),
-    "null": Column("", "`exact`, `enumerated`, `permutation`, `sign_flip`, `bootstrap` or `asymptotic`."),
-    "n_resamples": Column(0, "Replicates behind the p-value; 0 for a distribution."),
-    "effect_size": Column(np.nan, "1 - (mean distance within groups) / (mean distance between them)."),
-    "status": Column(
-        "ok", "`ok`, or why there is no p-value: `constant`, `set_size`, `missing`, `unsuitable`, `failed`."
-    ),
-    "note": Column("", "The reason for a status, and whatever was dropped, imputed or approximated."),
-    "mc_error": Column(np.nan, "Monte Carlo standard error of the p-value; 0 without random replicates."),
-    "at_floor": Column(False, "Whether the p-value is the smallest attainable."),
-    "effect_size_low": Column(np.nan, "Lower end of the interval that `effect_interval` asks for."),
-    "effect_size_high": Column(np.nan, "Its upper end."),
-    "component": Column("", "For `adaptive`, the component that drove the result."),
-    "difference": Column("", "For findings: `location`, `spread`, `location and spread` or `unclear`."),
-    "drivers": Column("", "For findings: up to five features that differ most, strongest first."),
-    "fdr_family": Column("", "The correction, and the tests that it covers."),
-    "fwer_family": Column("", "The correction, and the tests that it covers."),
-    "detail": Column(
-        "", "For the top findings: JSON from which their plots are drawn. Not in `summary.tsv`."
-    ),
-}
 
 Table = dict[str, np.ndarray]
 
@@ -59,7 +24,7 @@ def empty_table(plan: Plan) -> Table:
     }
 
 
-def to_dataset(plan: Plan, table: Table, notes: list[str], warnings: list[str]) -> xr.Dataset:
+def to_dataset(plan: Plan, table: Table, warnings: list[str]) -> xr.Dataset:
     def text(values: Any) -> np.ndarray:
         return np.array(list(values), object)
 
@@ -78,6 +43,7 @@ def to_dataset(plan: Plan, table: Table, notes: list[str], warnings: list[str]) 
             "description": ("hypothesis", text(h.description for h in plan.hypotheses)),
             "set": ("hypothesis", text(h.set_name for h in plan.hypotheses)),
             "over": ("hypothesis", text(h.over for h in plan.hypotheses)),
+            **{name: ("comparison", text(values)) for name, values in plan.comparison_labels.items()},
         },
         attrs={
             "design": design,
@@ -88,7 +54,7 @@ def to_dataset(plan: Plan, table: Table, notes: list[str], warnings: list[str]) 
             "settings": analysis.model_dump_json(),
             "versions": software_versions(),
             "citations": [procedure.method.citation for procedure in plan.procedures],
-            "notes": notes,
+            "notes": plan.notes,
             "warnings": warnings,
         },
     )

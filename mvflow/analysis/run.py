@@ -1,193 +1,118 @@
-"""Running one analysis on one array, from its plan to its Dataset."""
+"""Running a plan: its tasks, and the finalizing of their combined results into the table."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 
 import numpy as np
-import xarray as xr
 
-from mvflow.analysis import missing
 from mvflow.analysis.corrections import correct
-from mvflow.analysis.findings import Perform, describe_findings
-from mvflow.analysis.plan import Plan, make_plan
-from mvflow.analysis.procedure import at_floor
-from mvflow.analysis.results import Table, empty_table, to_dataset
-from mvflow.analysis.selection import Selection
-from mvflow.analysis.settings import Analysis
-from mvflow.analysis.source import InMemory, Source
-from mvflow.analysis.tasks import Count, Job, MissingValue
-from mvflow.analysis.tiling import bundles, count_jobs, measure_jobs
+from mvflow.analysis.findings import describe_findings
+from mvflow.analysis.plan import Plan
+from mvflow.analysis.reduction import Reduce, combine, fields, intervals_by_family
+from mvflow.analysis.results import Table, empty_table
+from mvflow.analysis.source import Source
+from mvflow.analysis.tasks import Tile
+from mvflow.analysis.tiling import count_tiles, pack
 from mvflow.arrays import Floats, Ints
 from mvflow.execution.runner import Arrays, Runner
-from mvflow.kernels.tally import merge_intervals
-from mvflow.methods.registry import refusal
-from mvflow.monitoring.history import History
-from mvflow.stats.counting import NEVER
 from mvflow.stats.multiplicity import step_down
 from mvflow.stats.nulls import MONTE_CARLO, resampling_null
-from mvflow.stats.sequential import STOP_AFTER, Counts, monte_carlo_error, rounds
+from mvflow.stats.pvalues import at_floor, monte_carlo_error, resampled_pvalues
 
 
-def analyse(
-    array: xr.DataArray,
-    analysis: Analysis,
-    seed: int,
-    runner: Runner,
-    source: Source | None = None,
-    earlier: xr.Dataset | None = None,
-) -> xr.Dataset:
-    """Test every hypothesis. Values come from `source`, or else from the array, which is then loaded.
+def run_plan(plan: Plan, source: Source, runner: Runner) -> tuple[Table, list[str]]:
+    """The table of results, and warnings about it."""
 
-    Windows that have not changed since an `earlier` result are taken from it.
-    """
-    values = source or InMemory(array.values.reshape(len(array), -1))
-    plan = make_plan(Selection.of(array), analysis, seed, values)
-    history = History(plan, values, earlier) if analysis.windows else None
-    plan = history.remaining() if history else plan
-
-    def perform(jobs: Iterable[Job], stage: str) -> Iterator[tuple[Job, Arrays]]:
-        tasks = bundles(values, jobs)
-        try:
-            for i, result in runner.run(tasks, stage):
-                yield from zip(tasks[i].jobs, tasks[i].split(result), strict=True)
-        except MissingValue as error:
-            row, column, count = error.args
-            raise missing.refusal(*plan.selection.cell_names(row, column), count) from None
+    def reduce(tiles: Iterable[Tile], stage: str) -> Arrays:
+        with plan.naming_missing_values():
+            return runner.reduce(pack(source, tiles), combine, stage)
 
     table = empty_table(plan)
-    shared = _shared_replicates(plan, table, perform)
-    adjusted = _pvalues(plan, table, shared, perform)
-    warnings = plan.warnings + correct(plan, table, adjusted)
-    describe_findings(plan, table, perform)
-    if history:
-        history.fill(table)
-    notes = [*map(str, np.atleast_1d(array.attrs.get("notes", []))), *plan.notes]
-    results = to_dataset(plan, table, notes, warnings)
-    return history.complete(results) if history else results
+    shared = reduce(count_tiles(plan, _mark_untestable(plan, table)), "testing")
+    _fill_observed(plan, table, shared)
+    _fill_pvalues(plan, table, shared, reduce)
+    warnings = plan.warnings + correct(plan, table, _step_down(plan, table, shared))
+    describe_findings(plan, table, reduce)
+    return table, warnings
 
 
-@dataclass
-class _Shared:
-    """What the replicates that all hypotheses take have shown."""
-
-    counts: Ints
-    zscores: Floats
-    intervals: dict[tuple[int, int], Floats] = field(default_factory=dict)
-    """By contrast and method."""
-
-
-def _first_jobs(plan: Plan, table: Table) -> Iterator[Job]:
-    """Jobs for all that can be tested; the rest gets its status here."""
-    skip_reasons = np.array([hypothesis.skip_reason for hypothesis in plan.hypotheses], object)
-    widths = np.array([len(hypothesis.columns) for hypothesis in plan.hypotheses])
-    table["n_features"][:] = widths[:, None, None]
-    table["status"][skip_reasons != ""], table["note"][:] = "set_size", skip_reasons[:, None, None]
-    for p, contrast in enumerate(plan.contrasts):
-        c, n = contrast.comparison, len(contrast.rows.rows)
-        table["n_obs"][contrast.hypotheses, c] = n
-        usable = contrast.hypotheses[skip_reasons[contrast.hypotheses] == ""]
-        if contrast.scheme is None:
+def _mark_untestable(plan: Plan, table: Table) -> np.ndarray:
+    """Give a status to all that cannot be tested, and return the mask of the rest."""
+    reasons = np.array([hypothesis.skip_reason for hypothesis in plan.hypotheses], object)
+    table["n_features"][:] = plan.widths[:, None, None]
+    table["status"][reasons != ""], table["note"][:] = "set_size", reasons[:, None, None]
+    for contrast in plan.contrasts:
+        c = contrast.comparison
+        table["n_obs"][contrast.hypotheses, c] = len(contrast.rows.rows)
+        usable = contrast.hypotheses[reasons[contrast.hypotheses] == ""]
+        if contrast.grouping is None:
             table["status"][usable, c], table["note"][usable, c] = "unsuitable", contrast.skip_reason
-            continue
-        yield from measure_jobs(plan, p, usable)
-        for m, procedure in enumerate(plan.procedures):
-            fits = np.ones(len(usable), bool)
-            for d in np.unique(widths[usable]).tolist():
-                if (needed := procedure.method.cost.memory(n, d) / 2**20) > plan.analysis.memory_mb:
-                    cause = f"{procedure.name} needs about {needed:,.0f} MB here: raise `memory_mb` if you have that"
-                    fits &= widths[usable] != d
-                    place = usable[widths[usable] == d], c, m
-                    table["status"][place] = "unsuitable"
-                    table["note"][place] = refusal(procedure.method, cause, contrast.scheme.group_sizes, d)
-            yield from count_jobs(plan, p, m, usable[fits])
+        for m, d, reason in plan.beyond_memory(contrast):
+            place = usable[plan.widths[usable] == d], c, m
+            table["status"][place], table["note"][place] = "unsuitable", reason
+    return table["status"] == "ok"
 
 
-def _shared_replicates(plan: Plan, table: Table, perform: Perform) -> _Shared:
-    shape = table["pvalue"].shape
-    shared = _Shared(np.zeros(shape, np.int64), np.full(shape, np.nan))
-    imputed = np.full(shape[:2], "", object)
-    for job, result in perform(_first_jobs(plan, table), "testing"):
-        h, c = job.hypotheses, plan.contrasts[job.contrast].comparison
-        if not isinstance(job, Count):
-            for name, values in zip(
-                ("effect_size", "effect_size_low", "effect_size_high"), result["effects"].T, strict=True
-            ):
-                table[name][h, c] = values[:, None]
-            table["n_features"][h, c], imputed[h, c] = result["n_features"][:, None], result["note"]
-            continue
-        m = job.method
-        shared.counts[h, c, m] += result["counts"]
-        if job.step_down:
-            so_far = shared.intervals.get((job.contrast, m), result["intervals"][:0])
-            shared.intervals[job.contrast, m] = merge_intervals(so_far, result["intervals"])
-        if job.start == 0:
-            shared.zscores[h, c, m] = result["zscores"]
-            for name in ("statistic", "pvalue", "status", "note", "component", "null"):
-                table[name][h, c, m] = result[name]
+def _fill_observed(plan: Plan, table: Table, shared: Arrays) -> None:
+    for name, places, values in fields(shared, "observed"):
+        table[name][places] = values
+    imputed = np.full(table["note"].shape[:2], "", object)
+    for name, places, values in fields(shared, "measured"):
+        if name == "note":
+            imputed[places] = values
+        else:
+            table[name][places] = values[:, None]
     if plan.dropped or imputed.any():
         join = np.frompyfunc(lambda *notes: "; ".join(filter(None, [*plan.dropped, *notes])), 2, 1)
         table["note"] = join(imputed[:, :, None], table["note"])
     for name in ("effect_size", "effect_size_low", "effect_size_high"):
         table[name][table["status"] != "ok"] = np.nan
-    return shared
 
 
-def _pvalues(plan: Plan, table: Table, shared: _Shared, perform: Perform) -> Floats:
-    """Fill in the p-values, going on where `max_resamples` allows. Returns step-down p-values within contrasts."""
-    analysis, adjusted = plan.analysis, np.full(shared.counts.shape, np.nan)
-    random = np.isin(table["null"], MONTE_CARLO)
-    counts = Counts(shared.counts[random], analysis.n_resamples)
-    number = np.full(random.shape, -1)
-    number[random] = np.arange(random.sum())
-    for stretch in rounds(analysis.n_resamples, analysis.max_resamples):
-        if len(counts.open()):
-            _go_on(plan, counts, number, stretch, perform)
-    table["pvalue"][random], table["n_resamples"][random] = counts.pvalues(), counts.replicates
+def _fill_pvalues(plan: Plan, table: Table, shared: Arrays, reduce: Reduce) -> None:
+    """Tests go on beyond the shared replicates where `max_resamples` allows."""
+    analysis, shape = plan.analysis, table["pvalue"].shape
+    totals = np.zeros(shape, np.int64)
+    for contrast in plan.contrasts:
+        if contrast.grouping is not None:
+            total = resampling_null(analysis.null, contrast.grouping, analysis.n_resamples)[1]
+            totals[contrast.hypotheses, contrast.comparison] = total
+    places = shared.get("counted/place", np.empty((0, 3), int))
+    resampled, random = tuple(places.T), np.isin(table["null"], MONTE_CARLO)
+
+    def count_further(tests: Ints, start: int, stop: int) -> tuple[Ints, Ints]:
+        wanted, row = np.zeros(shape, bool), np.zeros(shape, int)
+        wanted[*places[tests].T] = True
+        more = reduce(count_tiles(plan, wanted, (start, stop)), f"replicates up to {stop:,}")
+        row[*more["counted/place"].T] = np.arange(len(tests))
+        rows = row[*places[tests].T]
+        return more["counted/exceedances"][rows], more["counted/earliest"][rows]
+
+    counts = shared.get("counted/exceedances", np.empty(0, int))
+    table["pvalue"][resampled], table["n_resamples"][resampled] = resampled_pvalues(
+        counts, totals[resampled], random[resampled], analysis.max_resamples, count_further
+    )
     table["mc_error"][table["status"] == "ok"] = 0.0
-    table["mc_error"][random] = monte_carlo_error(counts.pvalues(), counts.replicates)
-
-    for p, contrast in enumerate(plan.contrasts):
-        if contrast.scheme is None:
-            continue
-        null, total = resampling_null(analysis.null, contrast.scheme, analysis.n_resamples)
-        for m in range(len(plan.procedures)):
-            tested = contrast.hypotheses[table["status"][contrast.hypotheses, contrast.comparison, m] == "ok"]
-            place = tested, contrast.comparison, m
-            resampled = tested[table["null"][place] == null], contrast.comparison, m
-            if null == "enumerated":
-                table["pvalue"][resampled], table["n_resamples"][resampled] = (
-                    shared.counts[resampled] / total,
-                    total,
-                )
-            if (p, m) in shared.intervals:
-                adjusted[resampled] = step_down(
-                    shared.zscores[resampled], shared.intervals[p, m], total, null == "enumerated"
-                )
+    table["mc_error"][random] = monte_carlo_error(table["pvalue"][random], table["n_resamples"][random])
+    for contrast in plan.contrasts:
+        if contrast.grouping is not None:
+            h, m = np.nonzero(table["status"][contrast.hypotheses, contrast.comparison] == "ok")
+            place = contrast.hypotheses[h], contrast.comparison, m
             rows = zip(
                 *(table[name][place].tolist() for name in ("null", "pvalue", "n_resamples")), strict=True
             )
-            table["at_floor"][place] = [at_floor(name, p, used, contrast.scheme) for name, p, used in rows]
+            table["at_floor"][place] = [at_floor(null, p, used, contrast.grouping) for null, p, used in rows]
+
+
+def _step_down(plan: Plan, table: Table, shared: Arrays) -> Floats:
+    """Westfall-Young p-values within each contrast; NaN for tests that share no replicates."""
+    zscores, adjusted = np.full((2, *table["pvalue"].shape), np.nan)
+    for _, places, values in fields(shared, "scaled"):
+        zscores[places] = values
+    for (p, m), intervals in intervals_by_family(shared).items():
+        contrast = plan.contrasts[p]
+        assert contrast.grouping is not None
+        null, total = resampling_null(plan.analysis.null, contrast.grouping, plan.analysis.n_resamples)
+        resampled = table["null"][contrast.hypotheses, contrast.comparison, m] == null
+        place = contrast.hypotheses[resampled], contrast.comparison, m
+        adjusted[place] = step_down(zscores[place], intervals, total, null == "enumerated")
     return adjusted
-
-
-def _go_on(plan: Plan, counts: Counts, number: Ints, stretch: tuple[int, int], perform: Perform) -> None:
-    """One further stretch of replicates for the tests that are still open."""
-    tests = counts.open()
-    still = np.isin(number, tests)
-    jobs = [
-        job
-        for p, contrast in enumerate(plan.contrasts)
-        for m in range(len(plan.procedures))
-        for job in count_jobs(
-            plan, p, m, contrast.hypotheses[still[contrast.hypotheses, contrast.comparison, m]], stretch
-        )
-    ]
-    more, earliest = np.zeros(len(tests), np.int64), np.full((len(tests), STOP_AFTER), NEVER)
-    for job, result in perform(jobs, f"replicates up to {stretch[1]:,}"):
-        assert isinstance(job, Count)
-        rows = np.searchsorted(
-            tests, number[job.hypotheses, plan.contrasts[job.contrast].comparison, job.method]
-        )
-        more[rows] += result["counts"]
-        earliest[rows] = np.sort(np.hstack([earliest[rows], result["earliest"]]))[:, :STOP_AFTER]
-    counts.extend(tests, more, earliest, stretch[1])

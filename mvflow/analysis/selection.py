@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
-def as_text(values: np.ndarray) -> np.ndarray:
+def as_typed(values: np.ndarray) -> np.ndarray:
     """Labels as users would type them; a missing one is empty."""
     if values.dtype.kind == "M":
         days = (values == values.astype("M8[D]")) | np.isnat(values)
@@ -91,7 +91,7 @@ class Selection:
             )
         dim, values = self.coordinates.get(name) or (name, np.arange(self.sizes[name]))
         if name not in self._texts:
-            self._texts[name] = as_text(values)
+            self._texts[name] = as_typed(values)
         return dim, self._texts[name]
 
     def of_observations(self, name: str, key: str) -> np.ndarray:

@@ -1,101 +1,87 @@
-"""The work that a worker does. A job reads its own values and returns small arrays."""
+"""The work that a worker does. A tile is some hypotheses of one contrast; a Dask task is some tiles."""
 
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mvflow.analysis.missing import drop_or_impute
 from mvflow.analysis.observations import Rows
-from mvflow.analysis.procedure import Procedure
+from mvflow.analysis.reduction import chunk, combine, intervals_key
 from mvflow.analysis.source import InMemory, Source
 from mvflow.arrays import Floats, Ints
-from mvflow.errors import MvflowError
 from mvflow.execution.runner import Arrays
 from mvflow.kernels.distances import squared_distances
-from mvflow.kernels.tally import merge_intervals
 from mvflow.methods.base import Sample
-from mvflow.stats.counting import NEVER, count
+from mvflow.methods.procedure import Procedure
+from mvflow.stats.counting import count
 from mvflow.stats.effects import EffectSizes, thinned
 from mvflow.stats.explanation import Explainer
+from mvflow.stats.grouping import Grouping
+from mvflow.stats.missing import drop_or_impute, refuse
 from mvflow.stats.nulls import Replicates
 from mvflow.stats.observed import Test
-from mvflow.stats.schemes import Scheme
+from mvflow.storage.fingerprint import digest
 
-TILE = 128
-"""Columns of scores that are screened together."""
-
-
-class MissingValue(MvflowError):
-    """args: the row and flattened column of a missing value, and how many the job found."""
+SCREENED_TOGETHER = 128
+"""Columns of scores."""
 
 
 @dataclass(frozen=True)
-class Job:
-    """Some hypotheses of one contrast."""
-
+class Tile:
     contrast: int
+    comparison: int
     hypotheses: Ints
     columns: list[Ints]
     rows: Rows
-    scheme: Scheme
+    grouping: Grouping
     missing: str
+    seed: int
+    memory: float
+    """Bytes. They bound what is held at once, and change no chunk."""
     seconds: float
 
-    def run(self, source: Source) -> Arrays:
+    def chunks(self, source: Source) -> Iterator[Arrays]:
+        """Read the tile's own values, and give its part of the results (see `reduction`)."""
         raise NotImplementedError
 
-    def label(self) -> str:
-        """What tells this job from the others of its stage."""
-        return f"{type(self).__name__} {self.contrast} {self.hypotheses.tolist()}"
+    def identity(self) -> list[Any]:
+        """What is compared with what, and where the results go. A position alone may come to mean other rows."""
+        arrays = self.hypotheses, self.rows.rows, self.grouping.labels, self.grouping.scheme.units
+        return [type(self).__name__, self.contrast, self.comparison, *(each.tolist() for each in arrays)]
 
-    def needed(self) -> Ints:
-        return np.unique(np.concatenate(self.columns))
+    def blocks(self, source: Source) -> Iterator[tuple[Floats, Ints, list[Ints]]]:
+        """Values that fit in memory, their sorted columns, and the places in those of some hypotheses."""
+        room = self.memory / 16 / (8 * len(self.rows.rows))
+        block = np.cumsum([len(columns) for columns in self.columns]) // room
+        for some in np.split(np.arange(len(block)), np.flatnonzero(np.diff(block)) + 1):
+            needed = np.unique(np.concatenate([self.columns[i] for i in some]))
+            values = self.rows.read(source, needed)
+            if self.missing == "refuse":
+                refuse(values, self.rows.rows, needed)
+            yield values, needed, [np.searchsorted(needed, self.columns[i]) for i in some]
 
-    def samples(self, block: Floats, needed: Ints) -> Iterator[tuple[Floats, Ints, str]]:
-        """Each hypothesis's complete values, their places in the block, and what was mended."""
-        complete = np.asarray(np.isfinite(block).all(axis=0))
-        if self.missing == "refuse" and not complete.all():
-            row, column = (found := np.argwhere(~np.isfinite(block)))[0]
-            raise MissingValue(int(self.rows.rows[row]), int(needed[column]), len(found))
-        whole, by_feature = complete.all(), np.ascontiguousarray(block.T)
-        for columns in self.columns:
-            places = np.searchsorted(needed, columns)
-            x = np.ascontiguousarray(by_feature[places].T)
-            if whole or complete[places].all():
-                yield x, places, ""
-            else:
+    def complete(self, values: Floats, hypotheses: list[Ints]) -> Iterator[tuple[Floats, Ints, str]]:
+        """Each hypothesis's values under the policy for missing ones, their places, and what was done."""
+        complete, by_feature = np.asarray(np.isfinite(values).all(axis=0)), np.ascontiguousarray(values.T)
+        for places in hypotheses:
+            x, note = np.ascontiguousarray(by_feature[places].T), ""
+            if not complete[places].all():
                 x, kept, note = drop_or_impute(x, self.missing)
-                yield x, places[kept], note
+                places = places[kept]
+            yield x, places, note
 
-    def read(self, source: Source) -> Iterator[tuple[Floats, Ints, str]]:
-        needed = self.needed()
-        return self.samples(self.rows.read(source, needed), needed)
-
-
-@dataclass(frozen=True)
-class Measure(Job):
-    """Effect sizes and counts of features, which all methods share."""
-
-    seed: int
-    level: float | None
-
-    def run(self, source: Source) -> Arrays:
-        effects = EffectSizes(self.scheme, self.seed, self.level)
-        sizes, notes, counts = [], [], []
-        for x, _, note in self.read(source):
-            x = x if len(x) == len(effects.rows) else x[effects.rows]
-            sizes.append(effects(x, squared_distances(x)))
-            notes.append(note)
-            counts.append(x.shape[1])
-        return {"effects": np.array(sizes), "note": np.array(notes), "n_features": np.array(counts)}
+    def samples(self, source: Source) -> Iterator[tuple[Sample, str]]:
+        for values, _, hypotheses in self.blocks(source):
+            for x, _, note in self.complete(values, hypotheses):
+                yield Sample(x, self.grouping.group_sizes, self.seed), note
 
 
 @dataclass(frozen=True)
-class Count(Job):
-    """One method's statistics, and its exceedances in replicates `start` to `stop`."""
+class Stretch:
+    """Replicates `start` to `stop` of one method."""
 
     method: int
     procedure: Procedure
@@ -105,147 +91,176 @@ class Count(Job):
     screened: bool
     step_down: bool
     earliest: int
-    memory: float
-
-    def label(self) -> str:
-        return f"{super().label()} {self.method} {self.start} {self.stop}"
-
-    def run(self, source: Source) -> Arrays:
-        scheme, size = self.scheme, len(self.hypotheses)
-        replicates = Replicates(
-            scheme, self.null, self.procedure.seed, self.start, self.stop, self.memory / 2
-        )
-        out: Arrays = {
-            "statistic": np.full(size, np.nan),
-            "pvalue": np.full(size, np.nan),
-            "zscores": np.full(size, np.nan),
-            "counts": np.zeros(size, np.int64),
-            "earliest": np.full((size, self.earliest), NEVER),
-            "intervals": np.empty((0, 3)),
-        }
-        texts: list[tuple[str, str, str, str]] = []
-        tile: dict[int, Test] = {}
-
-        def flush() -> None:
-            tally = count(
-                list(tile.values()),
-                replicates,
-                screened=self.screened,
-                step_down=self.step_down,
-                earliest=self.earliest,
-            )
-            places = list(tile)
-            out["counts"][places], out["zscores"][places] = tally.counts, tally.zscores
-            out["earliest"][places], out["intervals"] = (
-                tally.earliest,
-                merge_intervals(out["intervals"], tally.intervals),
-            )
-            tile.clear()
-
-        held = 0.0
-        for i, (x, _, _) in enumerate(self.read(source)):
-            if not x.shape[1]:
-                texts.append(("missing", "no feature is left", "", ""))
-                continue
-            outcome = self.procedure.apply(Sample(x, scheme.group_sizes, self.procedure.seed), scheme)
-            null = outcome.closed_form[0] if outcome.closed_form else self.null if outcome.test else ""
-            texts.append((outcome.status, outcome.note, outcome.component, null))
-            out["statistic"][i] = outcome.statistic
-            if outcome.closed_form is not None:
-                out["pvalue"][i] = outcome.closed_form[1]
-            elif outcome.test is not None:
-                tile[i] = outcome.test
-                held += self.procedure.method.cost.memory(*x.shape)
-                if (len(tile) + 1) * len(outcome.test.parts) > TILE or held > self.memory / 8:
-                    flush()
-                    held = 0.0
-        if tile:
-            flush()
-        return out | dict(zip(("status", "note", "component", "null"), np.array(texts).T, strict=True))
 
 
 @dataclass(frozen=True)
-class Explain(Job):
-    """The kind of difference and the driving features of findings, as JSON."""
+class Count(Tile):
+    """Statistics and exceedances. A hypothesis's methods and effect size share its sample, and so its distances."""
+
+    stretches: list[Stretch]
+    effects: bool
+    effect_interval: float | None
+
+    def identity(self) -> list[Any]:
+        stretches = [(s.method, s.start, s.stop, s.step_down, s.earliest) for s in self.stretches]
+        return [*super().identity(), stretches, self.effects]
+
+    def chunks(self, source: Source) -> Iterator[Arrays]:
+        grouping, memory = self.grouping, self.memory / max(len(self.stretches), 1)
+        replicates = {
+            (s.start, s.stop): Replicates(grouping, s.null, self.seed, s.start, s.stop, memory / 2)
+            for s in self.stretches
+        }
+        counters = [_Counter(self, s, replicates[s.start, s.stop], memory / 8) for s in self.stretches]
+        effect_sizes = EffectSizes(grouping, self.seed, self.effect_interval) if self.effects else None
+        measured = []
+        for h, (sample, note) in zip(self.hypotheses.tolist(), self.samples(source), strict=True):
+            if effect_sizes is not None:
+                whole = len(sample.x) == len(effect_sizes.rows)
+                x = sample.x if whole else sample.x[effect_sizes.rows]
+                effect = effect_sizes(x, sample.squared_distances if whole else squared_distances(x))
+                measured.append(((h, self.comparison), *effect, x.shape[1], note))
+            for counter in counters:
+                yield from counter.add(h, sample)
+        for counter in counters:
+            yield from counter.finish()
+        names = "effect_size", "effect_size_low", "effect_size_high", "n_features", "note"
+        yield _chunk_of_rows("measured", measured, names)
+
+
+class _Counter:
+    """Embeds the hypotheses of one stretch, and counts their exceedances whenever enough are waiting."""
+
+    def __init__(self, tile: Count, stretch: Stretch, replicates: Replicates, memory: float) -> None:
+        self.tile, self.stretch, self.replicates, self.memory = tile, stretch, replicates, memory
+        self.observed: list[tuple[Any, ...]] = []
+        self.waiting: dict[tuple[int, int, int], Test] = {}
+        self.held = 0.0
+
+    def add(self, h: int, sample: Sample) -> Iterator[Arrays]:
+        stretch, place = self.stretch, (h, self.tile.comparison, self.stretch.method)
+        outcome = stretch.procedure.apply(sample, self.tile.grouping)
+        null, pvalue = outcome.closed_form or (stretch.null if outcome.test else "", np.nan)
+        self.observed.append(
+            (place, outcome.status, outcome.note, outcome.component, outcome.statistic, null, pvalue)
+        )
+        if outcome.test is not None:
+            self.waiting[place] = outcome.test
+            self.held += stretch.procedure.method.cost.memory(*sample.x.shape)
+            if (len(self.waiting) + 1) * len(
+                outcome.test.parts
+            ) > SCREENED_TOGETHER or self.held > self.memory:
+                yield from self._count()
+
+    def finish(self) -> Iterator[Arrays]:
+        if self.waiting:
+            yield from self._count()
+        if self.stretch.start == 0:
+            names = "status", "note", "component", "statistic", "null", "pvalue"
+            yield _chunk_of_rows("observed", self.observed, names)
+
+    def _count(self) -> Iterator[Arrays]:
+        stretch, places, tests = self.stretch, list(self.waiting), list(self.waiting.values())
+        self.waiting, self.held = {}, 0.0
+        tally = count(
+            tests,
+            self.replicates,
+            screened=stretch.screened,
+            step_down=stretch.step_down,
+            earliest=stretch.earliest,
+        )
+        yield chunk("counted", places, exceedances=tally.counts, earliest=tally.earliest)
+        if stretch.step_down:
+            yield {intervals_key(self.tile.contrast, stretch.method, stretch.start): tally.intervals}
+            if stretch.start == 0:
+                yield chunk("scaled", places, zscore=tally.zscores)
+
+
+def _chunk_of_rows(kind: str, rows: list[tuple[Any, ...]], names: tuple[str, ...]) -> Arrays:
+    """Each row is a place, and then the named fields."""
+    return chunk(
+        kind, [row[0] for row in rows], **{name: [row[i] for row in rows] for i, name in enumerate(names, 1)}
+    )
+
+
+@dataclass(frozen=True)
+class Explain(Tile):
+    """The kind of difference and the driving features of findings."""
 
     stride: int
     """Flattened features for each sensor."""
 
-    def run(self, source: Source) -> Arrays:
-        explainer, needed = Explainer(self.scheme), self.needed()
-        block = self.rows.read(source, needed)
-        ranks, found = explainer.ranks(np.nan_to_num(block)), []
-        for x, places, imputed in self.samples(block, needed):
-            one = explainer(
-                x, explainer.ranks(x) if imputed else ranks[places], needed[places] // self.stride
-            )
-            found.append(
-                [one.difference, needed[places[one.features]].tolist(), one.strengths.round(4).tolist()]
-            )
-        return {"json": np.array(json.dumps(found))}
+    def chunks(self, source: Source) -> Iterator[Arrays]:
+        explainer, found = Explainer(self.grouping), []
+        for values, needed, hypotheses in self.blocks(source):
+            ranks = explainer.ranks(np.nan_to_num(values))
+            for x, places, imputed in self.complete(values, hypotheses):
+                columns = needed[places]
+                one = explainer(x, explainer.ranks(x) if imputed else ranks[places], columns // self.stride)
+                found.append(
+                    [one.difference, columns[one.features].tolist(), one.strengths.round(4).tolist()]
+                )
+        cells = [(h, self.comparison) for h in self.hypotheses.tolist()]
+        yield chunk("explained", cells, json=list(map(json.dumps, found)))
 
 
 @dataclass(frozen=True)
-class Picture(Job):
+class Picture(Tile):
     """What the plots of one finding need: an ordination, and the statistic's null distribution."""
 
     method: int
     procedure: Procedure
     replicates: int
+    groups: list[str]
 
-    def run(self, source: Source) -> Arrays:
-        ((x, _, _),) = self.read(source)
-        scheme, seed = self.scheme, self.procedure.seed
-        shown = thinned(scheme.labels, 400)
-        points = x[shown] - (x[shown].mean(axis=0) if scheme.groups > 1 else 0.0)
+    def identity(self) -> list[Any]:
+        return [*super().identity(), self.method]
+
+    def chunks(self, source: Source) -> Iterator[Arrays]:
+        ((sample, _),) = self.samples(source)
+        x, grouping, seed = sample.x, self.grouping, self.seed
+        shown = thinned(grouping.labels, 400)
+        points = x[shown] - (x[shown].mean(axis=0) if grouping.groups > 1 else 0.0)
         values, vectors = np.linalg.eigh(points @ points.T)
         top = np.maximum(np.append(values[::-1], 0.0)[:2], 0.0)
         axes = np.column_stack([vectors[:, ::-1], np.zeros(len(shown))])[:, :2] * np.sqrt(top)
         picture: dict[str, Any] = {
             "rows": self.rows.rows[shown].tolist(),
-            "labels": scheme.labels[shown].tolist(),
+            "labels": grouping.labels[shown].tolist(),
+            "groups": self.groups,
             "axes": [[float(f"{value:.5g}") for value in axis] for axis in axes.T],
             "explained": (top / values.sum()).round(4).tolist() if values.sum() > 0 else [0.0, 0.0],
         }
-        test = self.procedure.test(Sample(x, scheme.group_sizes, seed), scheme)
-        statistics = test.statistics(scheme.drawn(seed, 0, self.replicates))
+        test = self.procedure.test(sample, grouping)
+        statistics = test.statistics(grouping.drawn(seed, 0, self.replicates))
         statistics = statistics[np.isfinite(statistics)]
         picture["null"] = [float(f"{value:.5g}") for value in statistics]
-        return {"json": np.array(json.dumps(picture))}
+        yield chunk(
+            "pictured", [(self.hypotheses[0], self.comparison, self.method)], json=[json.dumps(picture)]
+        )
 
 
 @dataclass(frozen=True)
-class Bundle:
-    """Jobs that together are worth a task. Its result holds theirs, under `number/name`."""
+class Task:
+    """Tiles that together are worth sending to a worker."""
 
     source: Source
-    jobs: list[Job]
+    tiles: list[Tile]
 
     @property
     def seconds(self) -> float:
-        return sum(job.seconds for job in self.jobs)
+        return sum(tile.seconds for tile in self.tiles)
 
-    @property
+    @cached_property
     def key(self) -> str:
-        return ";".join(job.label() for job in self.jobs)
+        return digest([tile.identity() for tile in self.tiles])
 
-    def portable(self) -> "Bundle":
+    def portable(self) -> "Task":
         if not isinstance(self.source, InMemory):
             return self
-        shifts = [(job.needed(), job.rows.column_shift) for job in self.jobs]
-        columns = np.unique(np.concatenate([part for own, shift in shifts for part in (own, own + shift)]))
-        return Bundle(self.source.portable(columns), self.jobs)
+        own = [(np.concatenate(tile.columns), tile.rows.column_shift) for tile in self.tiles]
+        columns = np.unique(np.concatenate([part for first, shift in own for part in (first, first + shift)]))
+        return Task(self.source.portable(columns), self.tiles)
 
     def __call__(self) -> Arrays:
-        return {
-            f"{i}/{name}": values
-            for i, job in enumerate(self.jobs)
-            for name, values in job.run(self.source).items()
-        }
-
-    def split(self, result: Arrays) -> list[Arrays]:
-        parts: list[Arrays] = [{} for _ in self.jobs]
-        for key, values in result.items():
-            number, name = key.split("/")
-            parts[int(number)][name] = values
-        return parts
+        return combine(each for tile in self.tiles for each in tile.chunks(self.source))

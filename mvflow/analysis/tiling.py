@@ -1,4 +1,7 @@
-"""Cutting a plan into jobs of about a second. The cuts ignore the workers, so checkpoints suit any cluster."""
+"""Cutting a plan into tasks of about a second.
+
+The cuts ignore the workers and their memory, so checkpoints suit any cluster.
+"""
 
 import itertools
 import math
@@ -9,137 +12,154 @@ import numpy as np
 
 from mvflow.analysis.plan import Plan
 from mvflow.analysis.source import Source
-from mvflow.analysis.tasks import TILE, Bundle, Count, Explain, Job, Measure, Picture
-from mvflow.arrays import Ints
+from mvflow.analysis.tasks import SCREENED_TOGETHER, Count, Explain, Picture, Stretch, Task, Tile
+from mvflow.arrays import Bools, Ints
 from mvflow.stats.effects import INTERVAL_REPLICATES
 from mvflow.stats.forms import DENSE_ROWS
 from mvflow.stats.nulls import resampling_null
 from mvflow.stats.observed import SCREEN_ROWS
-from mvflow.stats.sequential import STOP_AFTER
+from mvflow.stats.pvalues import STOP_AFTER
 
 TASK_SECONDS = 1.0
 _WORTH_SCREENING = 6
 """With fewer hypotheses, most vector lanes would be idle."""
 _LONGEST_BLOCK = 2**17
 
+Cost = Callable[[int], float]
+"""Seconds for a hypothesis of so many features."""
 
-def bundles(source: Source, jobs: Iterable[Job]) -> list[Bundle]:
-    packed: list[list[Job]] = []
+
+def pack(source: Source, tiles: Iterable[Tile]) -> list[Task]:
+    packed: list[list[Tile]] = []
     load = math.inf
-    for job in jobs:
-        if load + job.seconds > TASK_SECONDS:
+    for tile in tiles:
+        if load + tile.seconds > TASK_SECONDS:
             packed.append([])
             load = 0.0
-        packed[-1].append(job)
-        load += job.seconds
-    return [Bundle(source, some) for some in packed]
+        packed[-1].append(tile)
+        load += tile.seconds
+    return [Task(source, some) for some in packed]
 
 
-def _pieces(plan: Plan, p: int, hypotheses: Ints, cost: Callable[[int], float]) -> Iterator[dict[str, Any]]:
-    """The common fields of jobs that share out hypotheses evenly, each costing `cost(features)` seconds."""
+def _pieces(plan: Plan, p: int, hypotheses: Ints, costs: list[Cost]) -> Iterator[dict[str, Any]]:
+    """The common fields of tiles that share out some hypotheses of contrast `p` evenly."""
     if not len(hypotheses):
         return
     contrast = plan.contrasts[p]
-    columns = [plan.hypotheses[h].columns for h in hypotheses]
-    widths = np.array([len(some) for some in columns])
-    distinct, which = np.unique(widths, return_inverse=True)
-    seconds = np.array([cost(int(d)) for d in distinct])[which]
-    room = (
-        plan.analysis.memory_mb * 2**20 / 16 / (8 * len(contrast.rows.rows))
-    )  # features that a job may read
-    load = np.maximum(seconds / TASK_SECONDS, widths / room)
+    distinct, which = np.unique(plan.widths[hypotheses], return_inverse=True)
+    seconds = np.array([sum(cost(d) for cost in costs) for d in distinct.tolist()])[which]
+    load = seconds / TASK_SECONDS
     piece = np.floor((load.cumsum() - load / 2) / load.sum() * math.ceil(load.sum()))
     for some in np.split(np.arange(len(piece)), np.flatnonzero(np.diff(piece)) + 1):
         yield {
             "contrast": p,
+            "comparison": contrast.comparison,
             "hypotheses": hypotheses[some],
-            "columns": [columns[i] for i in some],
+            "columns": [plan.hypotheses[h].columns for h in hypotheses[some]],
             "rows": contrast.rows,
-            "scheme": contrast.scheme,
+            "grouping": contrast.grouping,
             "missing": plan.analysis.missing or "refuse",
+            "seed": plan.seed,
+            "memory": plan.analysis.memory_mb * 2**20,
             "seconds": float(seconds[some].sum()),
         }
 
 
-def measure_jobs(plan: Plan, p: int, hypotheses: Ints) -> list[Job]:
-    contrast, level = plan.contrasts[p], plan.analysis.effect_interval
-    n = min(len(contrast.rows.rows), DENSE_ROWS)
-    draws = 0 if level is None else INTERVAL_REPLICATES * len(contrast.groups)
-    pieces = _pieces(plan, p, hypotheses, lambda d: 5e-5 + n * n * (2e-9 + 5e-11 * (d + draws)))
-    return [Measure(**piece, seed=plan.seed, level=level) for piece in pieces]
+def count_tiles(plan: Plan, wanted: Bools, further: tuple[int, int] | None = None) -> Iterator[Count]:
+    """For the `wanted` places of the table: effect sizes and the shared replicates, or else a `further` stretch."""
+    level = plan.analysis.effect_interval
+    for p, contrast in enumerate(plan.contrasts):
+        methods = wanted[contrast.hypotheses, contrast.comparison]
+        blocks = [
+            _stretches(plan, p, m, contrast.hypotheses[own], further) for m, own in enumerate(methods.T)
+        ]
+        measuring = _effect_cost(len(contrast.rows.rows), len(contrast.groups) * (level is not None))
+        patterns, pattern_of = np.unique(methods, axis=0, return_inverse=True)
+        for i, pattern in enumerate(patterns):  # hypotheses that want the same methods
+            for b, block in enumerate(itertools.zip_longest(*itertools.compress(blocks, pattern))):
+                together, effects = [each for each in block if each], further is None and b == 0
+                stretches, costs = [s for s, _ in together], [c for _, c in together] + [measuring] * effects
+                for piece in _pieces(plan, p, contrast.hypotheses[pattern_of == i], costs):
+                    yield Count(**piece, stretches=stretches, effects=effects, effect_interval=level)
 
 
-def count_jobs(
-    plan: Plan, p: int, m: int, hypotheses: Ints, further: tuple[int, int] | None = None
-) -> list[Job]:
-    """Tiles of hypotheses by blocks of replicates: the shared ones, or a `further` stretch."""
-    scheme, procedure, analysis = plan.contrasts[p].scheme, plan.procedures[m], plan.analysis
-    if scheme is None or not len(hypotheses):
+def _effect_cost(rows: int, resampled_groups: int) -> Cost:
+    n, draws = min(rows, DENSE_ROWS), INTERVAL_REPLICATES * resampled_groups
+    return lambda d: 5e-5 + n * n * (2e-9 + 5e-11 * (d + draws))
+
+
+def _stretches(
+    plan: Plan, p: int, m: int, hypotheses: Ints, further: tuple[int, int] | None
+) -> list[tuple[Stretch, Cost]]:
+    """One method's replicates, in blocks that are each worth embedding the hypotheses for."""
+    grouping, procedure, analysis = plan.contrasts[p].grouping, plan.procedures[m], plan.analysis
+    if grouping is None or not len(hypotheses):
         return []
-    null, total = resampling_null(analysis.null, scheme, analysis.n_resamples)
+    null, total = resampling_null(analysis.null, grouping, analysis.n_resamples)
     start, stop = further or (0, total)
-    method, n = procedure.method, len(scheme.labels)
-    exact = "exact" in method.nulls and analysis.null in ("auto", "exact") and scheme.unrestricted
-    closed_form = further is None and (analysis.null == "asymptotic" or (exact and scheme.groups <= 2))
+    method, n = procedure.method, len(grouping.labels)
+    exact = "exact" in method.nulls and analysis.null in ("auto", "exact") and grouping.unrestricted
+    closed_form = further is None and (analysis.null == "asymptotic" or (exact and grouping.groups <= 2))
     screened = len(hypotheses) >= _WORTH_SCREENING
 
     def replicate(d: int) -> float:
         alone = 0.0 if screened else 3e-9 * n + 2e-11 * min(n, SCREEN_ROWS) ** 2  # drawing, and no screen
-        return 0.0 if closed_form else (alone + method.cost.replicate(n, d)) * max(1, scheme.groups - 1)
+        return 0.0 if closed_form else (alone + method.cost.replicate(n, d)) * max(1, grouping.groups - 1)
 
-    widest = max(len(plan.hypotheses[h].columns) for h in hypotheses)
-    block = float(stop - start)
+    widest, block = int(plan.widths[hypotheses].max()), float(stop - start)
     if replicate(widest):
-        together = min(len(hypotheses), TILE) if replicate(widest) < 2e-7 else 1
+        together = min(len(hypotheses), SCREENED_TOGETHER) if replicate(widest) < 2e-7 else 1
         worthwhile = max(2 * TASK_SECONDS / together, 3 * method.cost.embed(n, widest))
         block = min(max(worthwhile / replicate(widest), 8), _LONGEST_BLOCK)
     edges = np.linspace(start, stop, math.ceil((stop - start) / block) + 1).astype(int).tolist()
     share = (stop - start) / (len(edges) - 1)
+    step_down = further is None and analysis.fwer == "auto" and len(hypotheses) > 1
     return [
-        Count(
-            **piece,
-            method=m,
-            procedure=procedure,
-            null=null,
-            start=first,
-            stop=last,
-            screened=screened,
-            step_down=further is None and analysis.fwer == "auto" and len(hypotheses) > 1,
-            earliest=STOP_AFTER if further else 0,
-            memory=analysis.memory_mb * 2**20,
+        (
+            Stretch(m, procedure, null, first, last, screened, step_down, STOP_AFTER if further else 0),
+            lambda d: method.cost.embed(n, d) + share * replicate(d),
         )
-        for piece in _pieces(plan, p, hypotheses, lambda d: method.cost.embed(n, d) + share * replicate(d))
         for first, last in itertools.pairwise(edges)
     ]
 
 
-def explain_jobs(plan: Plan, p: int, hypotheses: Ints) -> list[Job]:
-    n = min(len(plan.contrasts[p].rows.rows), DENSE_ROWS)
-    pieces = _pieces(plan, p, hypotheses, lambda d: 2e-4 + n * (3e-8 * d + n * (1e-8 + 1e-10 * (d + n))))
-    return [
-        Explain(**piece, stride=plan.selection.stride(plan.selection.feature_dims[0])) for piece in pieces
-    ]
+def explain_tiles(plan: Plan, found: Bools) -> Iterator[Explain]:
+    """`found` is by hypothesis and comparison."""
+    stride = plan.selection.stride(plan.selection.feature_dims[0])
+    for p, contrast in enumerate(plan.contrasts):
+        hypotheses = contrast.hypotheses[found[contrast.hypotheses, contrast.comparison]]
+        for piece in _pieces(plan, p, hypotheses, [_explain_cost(min(len(contrast.rows.rows), DENSE_ROWS))]):
+            yield Explain(**piece, stride=stride)
 
 
-def picture_job(plan: Plan, p: int, m: int, hypothesis: int) -> Job | None:
-    """None where the picture would cost more than a few seconds."""
-    procedure, n = plan.procedures[m], len(plan.contrasts[p].rows.rows)
-    cost, d = procedure.method.cost, len(plan.hypotheses[hypothesis].columns)
-    replicates = int(min(500, max(50, 0.25 / cost.replicate(n, d))))
-    seconds = 0.01 + cost.embed(n, d) + replicates * cost.replicate(n, d)
-    (piece,) = _pieces(plan, p, np.array([hypothesis]), lambda d: seconds)
-    return Picture(**piece, method=m, procedure=procedure, replicates=replicates) if seconds < 5 else None
+def _explain_cost(n: int) -> Cost:
+    return lambda d: 2e-4 + n * (3e-8 * d + n * (1e-8 + 1e-10 * (d + n)))
+
+
+def picture_tiles(plan: Plan, places: list[tuple[int, int, int]]) -> Iterator[Picture]:
+    """None for a picture that would cost more than a few seconds."""
+    for (h, c, m), (p, contrast) in itertools.product(places, enumerate(plan.contrasts)):
+        if contrast.comparison == c and h in contrast.hypotheses:
+            procedure, n, d = plan.procedures[m], len(contrast.rows.rows), int(plan.widths[h])
+            cost = procedure.method.cost
+            replicates = int(min(500, max(50, 0.25 / cost.replicate(n, d))))
+            seconds = 0.01 + cost.embed(n, d) + replicates * cost.replicate(n, d)
+            if seconds < 5:
+                (piece,) = _pieces(plan, p, np.array([h]), [lambda d: TASK_SECONDS])
+                piece["seconds"] = seconds
+                yield Picture(
+                    **piece, method=m, procedure=procedure, replicates=replicates, groups=contrast.groups
+                )
 
 
 def estimate(plan: Plan) -> tuple[float, float]:
     """Seconds on one core for the shared replicates, and megabytes for one worker."""
-    seconds = megabytes = 0.0
-    for p, contrast in enumerate(plan.contrasts):
-        tested = np.array([h for h in contrast.hypotheses if not plan.hypotheses[h].skip_reason], int)
-        for m, procedure in enumerate(plan.procedures):
-            for job in count_jobs(plan, p, m, tested):
-                seconds += job.seconds
-                widths = [len(columns) for columns in job.columns]
-                held = min(len(widths), TILE) * procedure.method.cost.memory(len(job.rows.rows), max(widths))
-                megabytes = max(megabytes, (held + 16 * len(job.rows.rows) * (sum(widths) + 2048)) / 2**20)
-    return seconds, min(megabytes, plan.analysis.memory_mb)
+    seconds = held = 0.0
+    shape = len(plan.hypotheses), len(plan.comparisons), len(plan.procedures)
+    tested = np.array([not hypothesis.skip_reason for hypothesis in plan.hypotheses])
+    for tile in count_tiles(plan, np.broadcast_to(tested[:, None, None], shape)):
+        n, widths = len(tile.rows.rows), plan.widths[tile.hypotheses]
+        each = sum(stretch.procedure.method.cost.memory(n, int(widths.max())) for stretch in tile.stretches)
+        held = max(held, min(len(widths), SCREENED_TOGETHER) * each + 16.0 * n * (int(widths.sum()) + 2048))
+        seconds += tile.seconds
+    return seconds, min(held / 2**20, plan.analysis.memory_mb)

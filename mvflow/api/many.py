@@ -2,15 +2,16 @@
 
 import os
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import xarray as xr
 
-from mvflow.analysis.run import analyse
 from mvflow.analysis.settings import Analysis
+from mvflow.api.analyses import run_analysis
 from mvflow.api.samples import as_seed
 from mvflow.errors import MvflowError
 from mvflow.execution.runner import Runner
+from mvflow.io.spec import MissingPolicy
 from mvflow.methods.registry import get_method
 from mvflow.report import accessor as accessor  # registers Dataset.mvflow
 from mvflow.storage.store import read_store
@@ -49,8 +50,10 @@ def compare_many(
     if data.dtype.kind not in "biuf":
         raise MvflowError(f"the array holds {data.dtype}, not real numbers. Make the labels coordinates.")
     array = data if data.ndim > 1 else data.expand_dims("feature", axis=1)
+    if settings.get("missing") is None and data.attrs.get("missing") in get_args(MissingPolicy):
+        settings["missing"] = data.attrs["missing"]  # from `mvflow.read`
     runner = Runner(lambda seconds: client)
-    results = analyse(array, _analysis(settings), as_seed(rng), runner)
+    results = run_analysis(array, _analysis(settings), as_seed(rng), runner)
     for message in results.attrs["warnings"]:
         warnings.warn(message, UserWarning, stacklevel=2)
     return results

@@ -6,10 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from mvflow.analysis.missing import drop_or_impute, refusal
-from mvflow.analysis.procedure import Procedure, at_floor
 from mvflow.analysis.settings import DEFAULT_METHOD, NullName, Resampling
-from mvflow.analysis.single import conclude
 from mvflow.analysis.source import canonical_order
 from mvflow.api.result import Result
 from mvflow.api.samples import Labelled, aligned, as_seed, centre_of, labelled, per_row
@@ -18,10 +15,13 @@ from mvflow.errors import MvflowError, Unsuitable, nearest
 from mvflow.io.spec import MissingPolicy
 from mvflow.kernels.distances import squared_distances
 from mvflow.methods.base import Sample
+from mvflow.methods.procedure import Procedure
+from mvflow.stats.differences import differences
 from mvflow.stats.effects import EffectSizes
+from mvflow.stats.grouping import Grouping
+from mvflow.stats.missing import MissingValue, drop_or_impute, refuse
 from mvflow.stats.nulls import MONTE_CARLO
-from mvflow.stats.schemes import Scheme
-from mvflow.stats.sequential import monte_carlo_error
+from mvflow.stats.pvalues import at_floor, monte_carlo_error
 
 
 def compare(
@@ -85,15 +85,17 @@ def compare(
             [None if names is None else names[rows] for names in restrictions],
         )
     order = canonical_order(x, *restrictions)
-    scheme = Scheme.build(labels[order], *[None if names is None else names[order] for names in restrictions])
+    grouping = Grouping.build(
+        labels[order], *[None if names is None else names[order] for names in restrictions]
+    )
 
-    sample = Sample(np.ascontiguousarray(x.take(order, axis=0)), scheme.group_sizes, seed)
-    outcome = procedure.apply(sample, scheme)
+    sample = Sample(np.ascontiguousarray(x.take(order, axis=0)), grouping.group_sizes, seed)
+    outcome = procedure.apply(sample, grouping)
     if outcome.status == "unsuitable":
         raise Unsuitable(outcome.note)
-    verdict = conclude(outcome, procedure, scheme, resampling.max_resamples)
+    verdict = procedure.conclude(outcome, resampling.max_resamples)
     random = verdict.null in MONTE_CARLO
-    described = _Described(sample.x, scheme, seed, effect_interval, parts[0].features, columns)
+    described = _Described(sample.x, grouping, seed, effect_interval, parts[0].features, columns)
     return Result(
         method=method,
         statistic=outcome.statistic if outcome.status == "ok" else 0.0,
@@ -101,7 +103,7 @@ def compare(
         null=verdict.null,
         n_resamples=verdict.n_resamples,
         mc_error=float(monte_carlo_error(verdict.pvalue, verdict.n_resamples)) if random else 0.0,
-        at_floor=at_floor(verdict.null, verdict.pvalue, verdict.n_resamples, scheme),
+        at_floor=at_floor(verdict.null, verdict.pvalue, verdict.n_resamples, grouping),
         n_obs=len(x),
         n_features=x.shape[1],
         component=outcome.component,
@@ -126,7 +128,7 @@ def _checked(
     """Cached, since validation takes as long as a small test."""
     given = {"n_resamples": n_resamples, "max_resamples": max_resamples, "effect_interval": effect_interval}
     resampling = Resampling.parse({"null": null} | {key: v for key, v in given.items() if v is not None})
-    return Procedure.checked(method, dict(options), resampling, seed), resampling
+    return Procedure.checked(method, dict(options), resampling.null, resampling.n_resamples, seed), resampling
 
 
 def _pool(parts: list[Labelled], paired: bool, center: Any) -> tuple[Floats, Ints]:
@@ -134,9 +136,9 @@ def _pool(parts: list[Labelled], paired: bool, center: Any) -> tuple[Floats, Int
         wanted = "exactly two samples when paired=True" if paired else "at least one sample"
         raise MvflowError(f"compare needs {wanted}, and got {len(parts)}.")
     if paired or len(parts) == 1:
-        x = parts[0].values - parts[1].values if paired else parts[0].values
+        x = differences(parts[0].values, parts[1].values) if paired else parts[0].values
         if center is not None:
-            x = x - centre_of(center, parts[0].features, x.shape[1])
+            x = differences(x, centre_of(center, parts[0].features, x.shape[1]))
         return x, np.zeros(len(x), np.int16)
     if center is not None:
         raise MvflowError("center is for one sample or for pairs; leave it out to compare groups.")
@@ -153,13 +155,16 @@ def _complete(x: Floats, labels: Ints, parts: list[Labelled], policy: str) -> tu
     if present.all():
         return rows, columns, x, ""
     if policy == "refuse":
-        row, column = np.argwhere(~present)[0]
-        part, within = parts[labels[row]], row - np.searchsorted(labels, labels[row])
-        name = f"{within if part.rows is None else part.rows[within]}"
-        error = refusal(
-            name, column if part.features is None else part.features[column], int((~present).sum())
-        )
-        raise MvflowError(f"sample {labels[row] + 1}: {error}") if labels.any() else error
+        try:
+            refuse(x, rows, columns)
+        except MissingValue as missing:
+            row, column, _ = missing.args
+            part, within = parts[labels[row]], row - np.searchsorted(labels, labels[row])
+            error = missing.named(
+                within if part.rows is None else part.rows[within],
+                column if part.features is None else part.features[column],
+            )
+            raise MvflowError(f"sample {labels[row] + 1}: " * bool(labels.any()) + str(error)) from None
     if policy == "drop_observations":
         rows = np.flatnonzero(present.all(axis=1))
         x, note = x[rows], f"{len(x) - len(rows):,} observations with missing values dropped"
@@ -175,7 +180,7 @@ class _Described:
     """Descriptions of a result, computed when first read: simulations want only the p-value."""
 
     x: Floats
-    scheme: Scheme
+    grouping: Grouping
     seed: int
     level: float | None
     features: list[Any] | None
@@ -183,14 +188,14 @@ class _Described:
     """The features kept, if not all."""
 
     def effect(self) -> tuple[float, float, float]:
-        effects = EffectSizes(self.scheme, self.seed, self.level)
+        effects = EffectSizes(self.grouping, self.seed, self.level)
         x = self.x[effects.rows]
         return effects(x, squared_distances(x))
 
     def explain(self) -> tuple[str, dict[Any, float]]:
         from mvflow.stats.explanation import Explainer
 
-        explainer = Explainer(self.scheme)
+        explainer = Explainer(self.grouping)
         found = explainer(self.x, explainer.ranks(self.x))
         places = (found.features if self.columns is None else self.columns[found.features]).tolist()
         names = places if self.features is None else [self.features[place] for place in places]

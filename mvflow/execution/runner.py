@@ -40,7 +40,7 @@ class Task(Protocol):
 
     @property
     def key(self) -> str:
-        """Unique among the tasks that share a checkpoint folder."""
+        """Names all that the result depends on, beyond the data and settings of the checkpoint folder."""
 
     def portable(self) -> Callable[[], Arrays]:
         """The task with no more data than a worker needs."""
@@ -54,6 +54,12 @@ class Runner:
     """Given the seconds of work at hand, a client, or None to do it here."""
     checkpoints: Checkpoints | None = None
     name: str = ""
+
+    def reduce(
+        self, tasks: Sequence[Task], combine: Callable[[Iterable[Arrays]], Arrays], stage: str
+    ) -> Arrays:
+        """The results of all tasks as one. `combine` must not mind how they are ordered or grouped."""
+        return combine(result for _, result in self.run(tasks, stage))
 
     def run(self, tasks: Sequence[Task], stage: str) -> Iterator[tuple[int, Arrays]]:
         """Yield each task's number and result, in any order."""

@@ -1,58 +1,75 @@
 """Reusing the windows of an earlier result, so that a night's run computes only what is new or changed."""
 
 import hashlib
-import json
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from mvflow.analysis.plan import Plan
-from mvflow.analysis.results import COLUMNS, Table
+from mvflow.analysis.columns import COLUMNS, upgraded
+from mvflow.analysis.plan import Plan, sets_of
+from mvflow.analysis.results import to_dataset
+from mvflow.analysis.run import run_plan
 from mvflow.analysis.source import Source
+from mvflow.execution.runner import Runner
 from mvflow.monitoring.windows import WAITING
+from mvflow.storage.fingerprint import digest
 from mvflow.version import __version__
 
 
-class History:
+def run_windows(plan: Plan, source: Source, runner: Runner, earlier: xr.Dataset | None) -> xr.Dataset:
     """A window is reused if a digest of its settings, labels and values is unchanged."""
+    settings = plan.analysis.model_dump(mode="json", exclude={"sets", "memory_mb"}, exclude_defaults=True)
+    series = digest(settings, plan.seed)
+    earlier = upgraded(earlier) if earlier is not None and earlier.attrs.get("series") == series else None
+    digests = _window_digests(plan, source, series)
+    known = {} if earlier is None else {name: i for i, name in enumerate(earlier["window_digest"].values)}
+    reused = {c: known[name] for c, name in enumerate(digests) if name in known}
 
-    def __init__(self, plan: Plan, source: Source, earlier: xr.Dataset | None) -> None:
-        settings = plan.analysis.model_dump(mode="json", exclude={"sets", "memory_mb"}, exclude_defaults=True)
-        self.series = _digest(settings, plan.seed)
-        self.earlier = earlier if earlier is not None and earlier.attrs.get("series") == self.series else None
-        self.plan, self.digests = plan, _window_digests(plan, source, self.series)
-        known = [] if self.earlier is None else self.earlier["window_digest"].values.tolist()
-        place = {digest: i for i, digest in enumerate(known)}
-        self.reused = {c: place[digest] for c, digest in enumerate(self.digests) if digest in place}
+    remaining = replace(plan, contrasts=[each for each in plan.contrasts if each.comparison not in reused])
+    table, warnings = run_plan(remaining, source, runner)
+    if earlier is not None and reused:
+        for name in table.keys() & set(earlier.data_vars):
+            table[name][:, list(reused)] = earlier[name].values[:, list(reused.values())]
+    results = to_dataset(plan, table, warnings).assign_coords(
+        window_digest=("comparison", np.array(digests, object)), set_digest=("hypothesis", _set_digests(plan))
+    )
+    computed = [name for c, name in enumerate(plan.comparisons) if c not in reused and name != WAITING]
+    results.attrs |= {"series": series, "windows_computed": computed}
+    return results if earlier is None else _after_older_windows(results, earlier)
 
-    def remaining(self) -> Plan:
-        return replace(
-            self.plan, contrasts=[p for p in self.plan.contrasts if p.comparison not in self.reused]
-        )
 
-    def fill(self, table: Table) -> None:
-        if self.earlier is not None and self.reused:
-            for name in table.keys() & set(self.earlier.data_vars):
-                table[name][:, list(self.reused)] = self.earlier[name].values[:, list(self.reused.values())]
+def _after_older_windows(results: xr.Dataset, earlier: xr.Dataset) -> xr.Dataset:
+    """Keep the windows whose days have since left the data, for the sets that are still the same sets."""
+    ends, first = earlier["window_end"].values, results["window_end"].values[0]
+    older = (ends != "") & ((ends < first) | (first == ""))
+    if not older.any():
+        return results
+    past = earlier.isel(comparison=older).sel(hypothesis=_unchanged(results, earlier))
+    past = past.drop_vars(["description", "set", "over", "set_digest"], errors="ignore")
+    empty = {name: column.empty for name, column in COLUMNS.items()} | {"status": "missing"}
+    past = past.reindex(hypothesis=results["hypothesis"].values, fill_value=empty)
+    joined = xr.concat([past, results], "comparison", coords="minimal", compat="override", join="exact")
+    joined.attrs = results.attrs
+    return joined
 
-    def complete(self, results: xr.Dataset) -> xr.Dataset:
-        """Add the bookkeeping, and the earlier windows whose days have since left the data."""
-        names = self.plan.comparisons
-        results = results.assign_coords(window_digest=("comparison", np.array(self.digests, object)))
-        computed = [name for c, name in enumerate(names) if c not in self.reused and name != WAITING]
-        results.attrs |= {"series": self.series, "windows_computed": computed}
-        if self.earlier is None:
-            return results
-        older = [name for name in self.earlier["comparison"].values.tolist() if name < names[0]]
-        if not older:
-            return results
-        empty = {name: column.empty for name, column in COLUMNS.items()} | {"status": "missing"}
-        past = self.earlier.sel(comparison=older).drop_vars(["description", "set", "over"])
-        past = past.reindex(hypothesis=results["hypothesis"].values, fill_value=empty)
-        joined = xr.concat([past, results], "comparison", coords="minimal", compat="override", join="exact")
-        joined.attrs = results.attrs
-        return joined
+
+def _unchanged(results: xr.Dataset, earlier: xr.Dataset) -> np.ndarray:
+    """The names of the hypotheses that both results define alike."""
+    now, then = xr.align(results, earlier, join="inner")
+    if "set_digest" in then.coords:
+        return now["hypothesis"].values[now["set_digest"].values == then["set_digest"].values]
+    # Release 0.1 recorded no members. Other members show as other effect sizes in the windows that both hold.
+    sizes = now["effect_size"].values, then["effect_size"].values
+    comparable = np.isfinite(sizes[0] - sizes[1]).any(axis=(1, 2))
+    return now["hypothesis"].values[np.isclose(*sizes, atol=1e-12).any(axis=(1, 2)) | ~comparable]
+
+
+def _set_digests(plan: Plan) -> np.ndarray:
+    """Of the members as listed: a sensor that comes or goes does not redefine its set."""
+    sets = sets_of(plan.analysis)
+    by_name = {} if sets is None else {name: digest(sorted(set(own))) for name, own in sets.members.items()}
+    return np.array([by_name.get(hypothesis.set_name, "") for hypothesis in plan.hypotheses], object)
 
 
 def _window_digests(plan: Plan, source: Source, series: str) -> list[str]:
@@ -62,26 +79,20 @@ def _window_digests(plan: Plan, source: Source, series: str) -> list[str]:
         (h.name, h.skip_reason, hashlib.sha256(h.columns.tobytes()).hexdigest()) for h in plan.hypotheses
     ]
     features = [selection.column(dim, "")[1].tolist() for dim in selection.feature_dims]
-    common = _digest(__version__, series, shape, features)
+    common = digest(__version__, series, shape, features)
     names = selection.column(selection.observations, "")[1]
     by_row: dict[int, str] = {}
-    digests = []
     step = max(1, 2**22 // len(columns))
     for start in range(0, len(plan.rows.rows), step):
         some = plan.rows.take(np.arange(start, min(start + step, len(plan.rows.rows))))
         for row, values in zip(some.rows.tolist(), some.read(source, columns), strict=True):
             by_row[row] = f"{names[row]} {hashlib.sha256(np.ascontiguousarray(values).data).hexdigest()}"
+    digests = []
     for contrast in plan.contrasts:
-        scheme = contrast.scheme
-        layout = (
-            [a.tolist() for a in (scheme.labels, scheme.units, scheme.unit_sizes)]
-            if scheme
-            else contrast.skip_reason
-        )
-        rows = [by_row[row] for row in contrast.rows.rows.tolist()]
-        digests.append(_digest(common, plan.comparisons[contrast.comparison], layout, rows))
+        grouping, rows = contrast.grouping, [by_row[row] for row in contrast.rows.rows.tolist()]
+        layout = grouping and [
+            a.tolist() for a in (grouping.labels, grouping.scheme.units, grouping.unit_sizes)
+        ]
+        skipped = contrast.skip_reason, plan.beyond_memory(contrast)
+        digests.append(digest(common, plan.comparisons[contrast.comparison], layout, skipped, rows))
     return digests
-
-
-def _digest(*content: object) -> str:
-    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:24]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mvflow.analysis.contrasts import Comparisons, Contrast, ContrastMaker
+from mvflow.analysis.contrasts import Comparisons, Contrast, ContrastMaker, Parts
 from mvflow.analysis.selection import Selection
 from mvflow.analysis.settings import Analysis, Windows
 from mvflow.analysis.source import Source
@@ -22,38 +22,45 @@ _A_SUNDAY = 3
 """Days from 1970-01-01."""
 
 
-def compare_windows(
-    maker: ContrastMaker, analysis: Analysis, hypotheses: Ints, source: Source | None
-) -> Comparisons:
-    windows = analysis.windows
+def compare_windows(maker: ContrastMaker, analysis: Analysis, parts: Parts) -> Comparisons:
+    windows, source, hypotheses = analysis.windows, maker.source, parts[0][0]
     assert windows is not None
     every_day = _days(maker.selection)
     days, last = every_day[maker.rows.rows], int(every_day.max())
     if source is not None and _unfinished(maker.selection, source, int(every_day.argmax())):
         last -= 1
-    names: list[str] = []
+    starts: list[str] = []
+    ends: list[str] = []
     contrasts: list[Contrast] = []
     for (start, end), (first, final) in _periods(windows, int(every_day.min()), last):
         recent, usual = (days >= start) & (days <= end), (days >= first) & (days <= final)
         which = np.flatnonzero(recent | usual)
         if not contrasts or not np.array_equal(contrasts[-1].rows.rows, maker.rows.rows[which]):
-            contrasts.append(maker(len(names), hypotheses, which, usual[which].astype(int), GROUPS))
-            names.append(f"{np.datetime64(start, 'D')} to {np.datetime64(end, 'D')} vs baseline")
+            contrasts.append(maker(len(ends), hypotheses, which, usual[which].astype(int), GROUPS))
+            starts.append(str(np.datetime64(start, "D")))
+            ends.append(str(np.datetime64(end, "D")))
     if not contrasts:
         ending = np.datetime64(last, "D")
         why = f"no window of {windows.days} days is complete after a full baseline; the data end on {ending}."
         waiting = Contrast(0, hypotheses, maker.rows.take(np.empty(0, int)), GROUPS, None, why)
-        return Comparisons([WAITING], [waiting], dict.fromkeys(GROUPS, 0), [f"Nothing is tested yet: {why}"])
-    schemes = [contrast.scheme for contrast in contrasts if contrast.scheme]
-    if not schemes and (
+        return Comparisons(
+            [WAITING],
+            [waiting],
+            dict.fromkeys(GROUPS, 0),
+            [f"Nothing is tested yet: {why}"],
+            {"window_start": [""], "window_end": [""]},
+        )
+    groupings = [contrast.grouping for contrast in contrasts if contrast.grouping]
+    if not groupings and (
         faults := [contrast.skip_reason for contrast in contrasts if len(contrast.groups) == 2]
     ):
         raise MvflowError(f"windows: {faults[-1]}")
-    warnings = _out_of_reach(analysis, schemes[-1].smallest_pvalue) if schemes else []
-    if source is not None and schemes:
+    warnings = _out_of_reach(analysis, groupings[-1].smallest_pvalue) if groupings else []
+    if source is not None and groupings:
         warnings += _correlated(maker, source, days, last)
-    sizes = dict(zip(GROUPS, schemes[-1].group_sizes if schemes else (0, 0), strict=True))
-    return Comparisons(names, contrasts, sizes, warnings)
+    sizes = dict(zip(GROUPS, groupings[-1].group_sizes if groupings else (0, 0), strict=True))
+    names = [f"{start} to {end} vs baseline" for start, end in zip(starts, ends, strict=True)]
+    return Comparisons(names, contrasts, sizes, warnings, {"window_start": starts, "window_end": ends})
 
 
 def _days(selection: Selection) -> Ints:

@@ -5,14 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
-from mvflow.analysis.observations import refuse_missing
-from mvflow.analysis.plan import Plan, make_plan
 from mvflow.analysis.selection import Selection
 from mvflow.analysis.source import InStore, Source
 from mvflow.analysis.tiling import estimate
+from mvflow.api.analyses import plan_analysis
 from mvflow.config.model import Config
 from mvflow.errors import MvflowError, listing
 from mvflow.io.ingest import ingest, open_dataset, with_findings
@@ -54,9 +52,8 @@ def inspect(config: Config) -> Iterator[Section]:
 def _analysis(config: Config, name: str, dataset: str, array: xr.DataArray, source: Source) -> Section:
     heading = f"Analysis {name} on {dataset}"
     try:
-        plan = make_plan(Selection.of(array), config.analysis_for(name, dataset), config.seed, source)
-        if plan.analysis.missing == "refuse":
-            _refuse_missing(plan, source)
+        plan = plan_analysis(Selection.of(array), config.analysis_for(name, dataset), config.seed, source)
+        plan.refuse_missing(source)
     except MvflowError as error:
         return Section(heading, [f"Error: {error}"], True)
     tests = len(plan.hypotheses) * len(plan.comparisons) * len(plan.procedures)
@@ -67,14 +64,6 @@ def _analysis(config: Config, name: str, dataset: str, array: xr.DataArray, sour
         *(f"Warning: {text}" for text in plan.warnings),
     ]
     return Section(f"{heading}: {tests:,} tests, {_duration(estimate(plan)[0])}", lines)
-
-
-def _refuse_missing(plan: Plan, source: Source) -> None:
-    tested = [hypothesis.columns for hypothesis in plan.hypotheses if not hypothesis.skip_reason]
-    used = np.isin(plan.rows.rows, np.concatenate([contrast.rows.rows for contrast in plan.contrasts]))
-    if tested and used.any():
-        rows = plan.rows.take(np.flatnonzero(used))
-        refuse_missing(plan.selection, rows, source, np.unique(np.concatenate(tested)))
 
 
 def _studies(config: Config, dataset: str | None, array: xr.DataArray | None) -> Iterator[Section]:

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from mvflow.analysis.plan import make_plan, procedures_of
+from mvflow.analysis.plan import procedures_of
 from mvflow.analysis.selection import Selection
 from mvflow.analysis.tiling import estimate
+from mvflow.api.analyses import plan_analysis
 from mvflow.config.model import Config
 from mvflow.errors import MvflowError
 from mvflow.io.ingest import read_coordinates
@@ -55,7 +56,7 @@ def _size(config: Config, rule: str, item: Item, labels: xr.Dataset | None) -> S
             return Size(check_study(config.studies[item.name], selection, config.seed), held)
     assert labels is not None
     with placed(f"analyses.{item.name}, on dataset {item.dataset}"):
-        plan = make_plan(Selection.of(labels), config.analysis_for(item.name, item.dataset), config.seed)
+        plan = plan_analysis(Selection.of(labels), config.analysis_for(item.name, item.dataset), config.seed)
     seconds, megabytes = estimate(plan)
     rows = len(plan.hypotheses) * len(plan.comparisons) * len(plan.procedures)
     return Size(seconds, max(megabytes + held, _MB_PER_ROW * rows), rows)

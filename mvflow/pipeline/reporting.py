@@ -36,14 +36,14 @@ def write_outputs(order: Order) -> list[list[str]]:
     run = Run(
         results, [Failure(*failure) for failure in failures], studies, configuration=order.config.given()
     )
-    changes = Changes(run, layout)
+    changes = Changes(results, failures, layout.history)
     run = replace(run, changes=changes.content)
     summary, report = as_tsv(summary_table(run)), render_report(run)
     write_whole(layout.summary, summary)
     write_whole(layout.report, report)
     lines = [f"{' on '.join(filter(None, where))} failed: {reason}\n" for *where, reason in failures]
     write_whole(layout.failures, "".join(lines))
-    changes.record()
+    changes.record(layout.changes)
     warnings = [(*where, text) for where, store in results.items() for text in store.attrs["warnings"]]
     for warning in warnings[:10]:
         log.warning("Warning: %s on %s: %s", *warning)

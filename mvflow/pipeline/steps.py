@@ -51,7 +51,7 @@ def compute(order: Order, item: Item, connection: Connection) -> None:
 
 
 def _analysis(order: Order, item: Item, runner: Runner) -> xr.Dataset:
-    from mvflow.analysis.run import analyse
+    from mvflow.api.analyses import run_analysis
 
     array, source = order.open(item.dataset)
     array = with_findings(array, order.config.datasets[item.dataset])
@@ -59,7 +59,7 @@ def _analysis(order: Order, item: Item, runner: Runner) -> xr.Dataset:
     earlier = None
     if analysis.windows and stored_attrs(str(item.store), verify=True):
         earlier = read_store(str(item.store), "results")
-    results = analyse(array, analysis, order.config.seed, runner, source, earlier)
+    results = run_analysis(array, analysis, order.config.seed, runner, source, earlier)
     return results.assign_attrs(analysis=item.name)
 
 

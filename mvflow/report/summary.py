@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mvflow.analysis.columns import COLUMNS, DIMS
 from mvflow.report.run import Run
 
-DIMS = ("hypothesis", "comparison", "method")
 LEADING = (
     *("analysis", "dataset", *DIMS, "n_obs", "n_features", "statistic", "pvalue", "pvalue_fdr"),
     *("pvalue_fwer", "null", "n_resamples", "effect_size", "status", "note"),
@@ -34,7 +34,8 @@ def result_arrays(results: xr.Dataset) -> Columns:
 def result_columns(results: xr.Dataset) -> Columns:
     """The columns that one analysis of one dataset has in the summary."""
     arrays = result_arrays(results)
-    names = (*DIMS, *(str(name) for name in results.data_vars if name != "detail"), "description")
+    shown = [str(name) for name in results.data_vars if name not in COLUMNS or COLUMNS[str(name)].in_summary]
+    names = (*DIMS, *shown, "description")
     return {name: arrays[name].ravel() for name in names if name in arrays}
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mvflow.analysis.columns import driver_names, upgraded
 from mvflow.report.summary import result_arrays
 
 OVERALL = "all"
@@ -30,7 +31,10 @@ class Row:
     effect_size: float
     difference: str
     drivers: str
+    driver_list: str
     detail: str
+    period: str
+    """The comparison, or a window's dates alone."""
 
     @property
     def name(self) -> str:
@@ -39,8 +43,8 @@ class Row:
     @property
     def title(self) -> str:
         """The name with the comparison."""
-        parts = [part for part in (self.hypothesis, self.comparison) if part != OVERALL]
-        return ", ".join(parts).removesuffix(" vs baseline") or self.name
+        parts = [part for part in (self.hypothesis, self.period) if part != OVERALL]
+        return ", ".join(parts) or self.name
 
     @property
     def subtitle(self) -> str:
@@ -53,7 +57,7 @@ class View:
     """Indexing by a column's name gives its array over (hypothesis, comparison, method)."""
 
     def __init__(self, results: xr.Dataset, analysis: str = "", dataset: str = "") -> None:
-        self.attrs, self.arrays = results.attrs, result_arrays(results)
+        self.attrs, self.arrays = results.attrs, result_arrays(upgraded(results))
         self.analysis, self.dataset = analysis, dataset
         self.alpha = float(self.attrs["alpha"])
         self.design = str(self.attrs["design"])
@@ -100,9 +104,13 @@ class View:
         """The comparison that the answer is about: the overall one, or the latest window."""
         return len(self.comparisons) - 1 if self.is_monitoring else 0
 
-    @property
+    @cached_property
     def windows(self) -> list[str]:
-        return [name.removesuffix(" vs baseline") for name in self.comparisons]
+        """The dates of each window; for other comparisons, their names."""
+        if not self.is_monitoring:
+            return self.comparisons
+        dates = zip(self.comparisons, self["window_start"][0, :, 0], self["window_end"][0, :, 0], strict=True)
+        return [f"{start} to {end}" if start else name for name, start, end in dates]
 
     @cached_property
     def effects(self) -> np.ndarray:
@@ -112,8 +120,8 @@ class View:
     @cached_property
     def drivers(self) -> Counter[str]:
         """How many findings of the main comparison each feature helps to drive."""
-        texts = self["drivers"][:, self.main][self.findings[:, self.main]].max(axis=1)
-        return Counter(name for text in texts.tolist() for name in text.split(", ") if name)
+        texts = self["driver_list"][:, self.main][self.findings[:, self.main]].max(axis=1)
+        return Counter(name for text in texts.tolist() for name in driver_names(text))
 
     @cached_property
     def sets(self) -> list[str]:
@@ -127,7 +135,8 @@ class View:
         return list(filter(None, dict.fromkeys(self[coordinate][:, 0, 0].tolist())))
 
     def row(self, place: Place) -> Row:
-        return Row(**{name: self[name].item(place) for name in Row.__annotations__})
+        cells = {name: self[name].item(place) for name in Row.__annotations__ if name != "period"}
+        return Row(**cells, period=self.windows[place[1]])
 
     def ranked(self, among: np.ndarray, most: int) -> list[Row]:
         """The strongest tests in a mask: by p-value, then by effect size."""

@@ -35,7 +35,7 @@ def count(
     earliest: int = 0,
 ) -> Tally:
     """Count exceedances. `screened` allows the fast path, which changes no count."""
-    scheme = replicates.scheme
+    grouping = replicates.grouping
     zscores = np.array([max(test.zscores()) if step_down else np.nan for test in tests])
     columns = [(h, part) for h in np.argsort(zscores, kind="stable").tolist() for part in tests[h].parts]
     owners = np.array([h for h, _ in columns])
@@ -46,14 +46,14 @@ def count(
     plain: list[int] = []
     by_weights: dict[bytes, list[int]] = {}
     for c, (_, part) in enumerate(columns):
-        if screened and replicates.null != "bootstrap" and screenable(part, scheme):
-            by_weights.setdefault(scheme.weights(part.form).tobytes(), []).append(c)
+        if screened and replicates.null != "bootstrap" and screenable(part, grouping):
+            by_weights.setdefault(grouping.weights(part.form).tobytes(), []).append(c)
         else:
             plain.append(c)
     screens = []
     for weights, places in by_weights.items():
-        matrix = np.frombuffer(weights).reshape(len(scheme.sizes), -1).copy()
-        screens.append((places, Screen([columns[c][1] for c in places], matrix, scheme)))
+        matrix = np.frombuffer(weights).reshape(len(grouping.sizes), -1).copy()
+        screens.append((places, Screen([columns[c][1] for c in places], matrix, grouping)))
         slack[places] += screens[-1][1].errors
 
     result = Tally(

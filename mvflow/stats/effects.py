@@ -12,7 +12,8 @@ from mvflow.arrays import Floats, Ints
 from mvflow.kernels.arrangements import resample
 from mvflow.kernels.distances import cross_squared_distances
 from mvflow.stats.forms import DENSE_ROWS
-from mvflow.stats.schemes import INTERVALS, Scheme, stream_key
+from mvflow.stats.grouping import Grouping
+from mvflow.stats.schemes import INTERVALS, stream_key
 
 INTERVAL_REPLICATES = 999
 
@@ -29,16 +30,16 @@ def thinned(labels: Ints, most: int = DENSE_ROWS) -> Ints:
 class EffectSizes:
     """Effect sizes of any hypotheses under one design, with percentile intervals if `level` is given."""
 
-    def __init__(self, scheme: Scheme, seed: int, level: float | None = None) -> None:
-        self.rows, self.level, self.one_sample = thinned(scheme.labels), level, scheme.groups == 1
-        labels, units = scheme.labels[self.rows], scheme.units[self.rows]
+    def __init__(self, grouping: Grouping, seed: int, level: float | None = None) -> None:
+        self.rows, self.level, self.one_sample = thinned(grouping.labels), level, grouping.groups == 1
+        labels, units = grouping.labels[self.rows], grouping.scheme.units[self.rows]
         self.independent = (units[:, None] != units).astype(float)  # rows of one block are not compared
-        self.weights = (labels == np.arange(scheme.groups)[:, None]).astype(float)[None]
+        self.weights = (labels == np.arange(grouping.groups)[:, None]).astype(float)[None]
         if level is not None:
-            draws = _draws_within_groups(scheme, seed)[:, None, units]
+            draws = _draws_within_groups(grouping, seed)[:, None, units]
             self.weights = np.concatenate([self.weights, self.weights * draws])
         pairs = self._sums(self.independent)
-        within = np.eye(scheme.groups, dtype=bool)
+        within = np.eye(grouping.groups, dtype=bool)
         self.within = _averaging(pairs, within)
         self.between = self.within if self.one_sample else _averaging(pairs, ~within)
 
@@ -68,14 +69,11 @@ def _averaging(pairs: Floats, cells: np.ndarray) -> Floats:
         return np.where(used, 1.0 / pairs, 0.0) / used.sum(axis=1, keepdims=True)
 
 
-def _draws_within_groups(scheme: Scheme, seed: int) -> Ints:
+def _draws_within_groups(grouping: Grouping, seed: int) -> Ints:
     """How often each unit is drawn, by replicate, from the units of its own group and stratum."""
-    label = np.empty(scheme.n_units, int)
-    label[scheme.units] = scheme.labels
-    stratum = np.repeat(np.arange(len(scheme.unit_sizes)), scheme.unit_sizes.sum(axis=1))
-    order = np.lexsort((label, stratum))
-    edges = np.concatenate([[0], scheme.unit_sizes.ravel().cumsum()])
-    draws = np.empty((INTERVAL_REPLICATES, scheme.n_units), np.int16)
+    order = np.lexsort((grouping.scheme.by_unit(grouping.labels), grouping.scheme.strata))
+    edges = np.concatenate([[0], grouping.unit_sizes.ravel().cumsum()])
+    draws = np.empty((INTERVAL_REPLICATES, grouping.n_units), np.int16)
     template, key = np.zeros(len(order), np.int16), stream_key(seed, INTERVALS)
     draws[:, order] = resample(template, edges, False, key, 0, INTERVAL_REPLICATES)[:, 0]
     return draws

@@ -13,8 +13,8 @@ from mvflow.kernels.describe import from_group_medians, location_ranks
 from mvflow.kernels.distances import squared_distances
 from mvflow.stats.effects import thinned
 from mvflow.stats.forms import Gram, Quadratic
+from mvflow.stats.grouping import Grouping
 from mvflow.stats.observed import Test
-from mvflow.stats.schemes import Scheme
 
 DRIVERS = 10
 _LEVEL = 0.025
@@ -34,26 +34,26 @@ class Explanation:
 class Explainer:
     """Explains any hypotheses under one design."""
 
-    def __init__(self, scheme: Scheme) -> None:
-        self.rows = thinned(scheme.labels)
-        self.scheme = Scheme.build(scheme.labels[self.rows])
-        self.member = (self.scheme.labels == np.arange(scheme.groups)[:, None]).astype(float)
+    def __init__(self, grouping: Grouping) -> None:
+        self.rows = thinned(grouping.labels)
+        self.grouping = Grouping.build(grouping.labels[self.rows])
+        self.member = (self.grouping.labels == np.arange(grouping.groups)[:, None]).astype(float)
 
     def ranks(self, x: Floats) -> Floats:
         """Features by rows. A feature's ranks serve every hypothesis that holds it."""
-        return location_ranks(np.ascontiguousarray(x[self.rows].T), self.scheme.groups == 1)
+        return location_ranks(np.ascontiguousarray(x[self.rows].T), self.grouping.groups == 1)
 
     def __call__(self, x: Floats, ranks: Floats, sources: Ints | None = None) -> Explanation:
         """Of features with one source, such as a sensor at several times, only the strongest is named."""
-        x, k = x[self.rows], self.scheme.groups
+        x, k = x[self.rows], self.grouping.groups
         location = self._locations_differ(ranks)
-        if self.scheme.groups == 1 or self._spread_pvalue(x) > _LEVEL:
+        if self.grouping.groups == 1 or self._spread_pvalue(x) > _LEVEL:
             difference = "location" if location else "unclear"
         else:
             difference = "location and spread" if location else "spread"
         sums, strengths = self._correlations(ranks)
         if "spread" in difference:
-            deviations = from_group_medians(np.ascontiguousarray(x.T), self.scheme.labels)
+            deviations = from_group_medians(np.ascontiguousarray(x.T), self.grouping.labels)
             spread_sums, spread_strengths = self._correlations(location_ranks(deviations, False))
             wins = (spread_strengths > strengths) | (difference == "spread")
             sums[wins], strengths[wins] = spread_sums[wins], spread_strengths[wins]
@@ -65,7 +65,7 @@ class Explainer:
             top = top[np.sort(np.unique(sources[top], return_index=True)[1])]
         noticeable = self._pvalues(strengths[top[:DRIVERS]]) <= 2 * _LEVEL
         top = top[: max(1, int(noticeable.sum()))]
-        signs = np.sign(sums[top, 0]) if self.scheme.groups <= 2 else 1.0
+        signs = np.sign(sums[top, 0]) if self.grouping.groups <= 2 else 1.0
         return Explanation(difference, top, strengths[top] * signs)
 
     def _correlations(self, ranks: Floats) -> tuple[Floats, Floats]:
@@ -74,14 +74,14 @@ class Explainer:
 
     def _pvalues(self, strengths: Floats) -> Floats:
         """Of the Kruskal-Wallis or signed-rank test of single features, from the chi-square distribution."""
-        k = self.scheme.groups
+        k = self.grouping.groups
         return chdtrc(max(k - 1, 1), (len(self.rows) - (k > 1)) * strengths**2)
 
     def _locations_differ(self, ranks: Floats) -> bool:
         """By the ranks of one feature, after Bonferroni's correction, or else by those of all together."""
         if len(ranks) * self._pvalues(self._correlations(ranks)[1].max(keepdims=True))[0] <= _LEVEL / 2:
             return True
-        (zscore,) = Test(Quadratic(kernel=Gram(ranks.T)), self.scheme, 0).zscores()
+        (zscore,) = Test(Quadratic(kernel=Gram(ranks.T)), self.grouping, 0).zscores()
         return bool(ndtr(-zscore) <= _LEVEL / 2)
 
     def _spread_pvalue(self, x: Floats) -> float:

@@ -13,7 +13,8 @@ import numpy as np
 from mvflow.arrays import Floats
 from mvflow.kernels.quadratic import double_centre, invariants
 from mvflow.stats.forms import DENSE_ROWS, General, Quadratic
-from mvflow.stats.schemes import PILOT, Scheme
+from mvflow.stats.grouping import Grouping
+from mvflow.stats.schemes import PILOT
 from mvflow.stats.scoring import TIE, dense, score_batch
 
 PILOT_SIZE = 1000
@@ -26,16 +27,18 @@ class Moments(NamedTuple):
 
 
 def null_moments(
-    form: Quadratic | General, scheme: Scheme, seed: int, tolerance: float, pilot: int
+    form: Quadratic | General, grouping: Grouping, seed: int, tolerance: float, pilot: int
 ) -> Moments:
-    n = len(scheme.labels)
-    closed = isinstance(form, Quadratic) and scheme.unrestricted and n <= DENSE_ROWS
-    if isinstance(form, Quadratic) and closed and scheme.groups == 1:
+    n = len(grouping.labels)
+    closed = isinstance(form, Quadratic) and grouping.unrestricted and n <= DENSE_ROWS
+    if isinstance(form, Quadratic) and closed and grouping.groups == 1:
         mean, variance, third = flip_moments(dense(form.kernel))
-    elif isinstance(form, Quadratic) and closed and n >= 6 and (paired := _pairing(scheme, form)) is not None:
+    elif (
+        isinstance(form, Quadratic) and closed and n >= 6 and (paired := _pairing(grouping, form)) is not None
+    ):
         mean, variance, third = _permutation_moments(dense(form.kernel), paired)
     else:
-        mean, variance, third = _pilot_moments(score_batch(form, scheme, _pilot(scheme, seed, pilot)))
+        mean, variance, third = _pilot_moments(score_batch(form, grouping, _pilot(grouping, seed, pilot)))
     deviation = max(variance, 0.0) ** 0.5
     if not deviation > tolerance:  # no labelling moves the score: put it far below any that can move
         size = tolerance / TIE or 1.0
@@ -56,8 +59,8 @@ def _permutation_moments(matrix: Floats, pairing: Floats) -> tuple[float, float,
     return mean, variance, third
 
 
-def _pairing(scheme: Scheme, form: Quadratic) -> Floats | None:
-    return _pairing_for(scheme.weights(form).tobytes(), scheme.group_sizes)
+def _pairing(grouping: Grouping, form: Quadratic) -> Floats | None:
+    return _pairing_for(grouping.weights(form).tobytes(), grouping.group_sizes)
 
 
 @functools.lru_cache(maxsize=256)
@@ -113,8 +116,8 @@ def _pilot_moments(scores: Floats) -> tuple[float, float, float]:
 
 
 @functools.lru_cache(maxsize=2)
-def _pilot(scheme: Scheme, seed: int, size: int) -> np.ndarray:
-    size = size if len(scheme.labels) <= DENSE_ROWS else min(size, 200)
-    if scheme.arrangements <= size:
-        return scheme.listed(0, scheme.arrangements)
-    return scheme.drawn(seed, 0, size, PILOT)
+def _pilot(grouping: Grouping, seed: int, size: int) -> np.ndarray:
+    size = size if len(grouping.labels) <= DENSE_ROWS else min(size, 200)
+    if grouping.arrangements <= size:
+        return grouping.listed(0, grouping.arrangements)
+    return grouping.drawn(seed, 0, size, PILOT)

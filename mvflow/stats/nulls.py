@@ -8,27 +8,27 @@ from mvflow.arrays import Ints
 from mvflow.errors import Unsuitable
 from mvflow.kernels.quadratic import index_labels
 from mvflow.stats.forms import Observed
-from mvflow.stats.schemes import Scheme
+from mvflow.stats.grouping import Grouping
 
 MONTE_CARLO = ("permutation", "sign_flip", "bootstrap")
 
 
-def resampling_null(asked: str, scheme: Scheme, n_resamples: int) -> tuple[str, int]:
+def resampling_null(asked: str, grouping: Grouping, n_resamples: int) -> tuple[str, int]:
     """The null for tests without a distribution of their own, and its number of replicates."""
     if asked == "bootstrap":
         return asked, n_resamples
-    if scheme.arrangements <= n_resamples:
-        return "enumerated", scheme.arrangements
-    return "sign_flip" if scheme.groups == 1 else "permutation", n_resamples
+    if grouping.arrangements <= n_resamples:
+        return "enumerated", grouping.arrangements
+    return "sign_flip" if grouping.groups == 1 else "permutation", n_resamples
 
 
 def closed_form_pvalue(
-    asked: str, observed: Observed, scheme: Scheme, n_resamples: int
+    asked: str, observed: Observed, grouping: Grouping, n_resamples: int
 ) -> tuple[str, float] | None:
     """The name of the distribution that applies and its p-value, or None if replicates must decide."""
     form = observed.form
     if asked == "asymptotic":
-        if not scheme.unrestricted:
+        if not grouping.unrestricted:
             raise Unsuitable(
                 "asymptotic distributions know nothing of strata or blocks; use null='auto' with them"
             )
@@ -37,14 +37,14 @@ def closed_form_pvalue(
                 "this method has no asymptotic distribution for these data; null='auto' is always valid"
             )
         return asked, float(form.asymptotic(observed))
-    if asked in ("auto", "exact") and form.exact is not None and scheme.unrestricted:
+    if asked in ("auto", "exact") and form.exact is not None and grouping.unrestricted:
         return "exact", float(form.exact(observed))
-    if asked in ("exact", "enumerated") and scheme.arrangements > n_resamples:
+    if asked in ("exact", "enumerated") and grouping.arrangements > n_resamples:
         raise Unsuitable(
             f"null='{asked}' would need more than n_resamples={n_resamples:,} arrangements here; "
             "raise that, or use null='auto'"
         )
-    if asked == "sign_flip" and scheme.groups > 1:
+    if asked == "sign_flip" and grouping.groups > 1:
         raise Unsuitable("sign flips are for one sample or pairs; null='permutation' compares groups")
     return None
 
@@ -66,7 +66,7 @@ class Batch:
 class Replicates:
     """Replicates `start` to `stop` of a design, made in batches that fit in `memory` bytes."""
 
-    scheme: Scheme
+    grouping: Grouping
     null: str
     seed: int
     start: int
@@ -75,7 +75,7 @@ class Replicates:
     _kept: dict[int, Batch] = field(default_factory=dict)
 
     def __iter__(self) -> Iterator[Batch]:
-        n, k = len(self.scheme.labels), len(self.scheme.sizes)
+        n, k = len(self.grouping.labels), len(self.grouping.sizes)
         size = int(min(1024, max(1, self.memory / (8 * n * k))))
         keep = 6 * n * k * (self.stop - self.start) < self.memory / 4  # then every tile reuses them
         for first in range(self.start, self.stop, size):
@@ -86,7 +86,7 @@ class Replicates:
 
     def _make(self, start: int, stop: int) -> Ints:
         if self.null == "enumerated":
-            return self.scheme.listed(start, stop)
+            return self.grouping.listed(start, stop)
         if self.null == "bootstrap":
-            return self.scheme.bootstrapped(self.seed, start, stop)
-        return self.scheme.drawn(self.seed, start, stop)
+            return self.grouping.bootstrapped(self.seed, start, stop)
+        return self.grouping.drawn(self.seed, start, stop)

@@ -10,8 +10,8 @@ from mvflow.errors import Unsuitable
 from mvflow.kernels.quadratic import quadratic_form
 from mvflow.kernels.tally import from_normal, to_normal
 from mvflow.stats.forms import DENSE_ROWS, Combination, Form, General, Gram, Matrix, Observed, Quadratic
+from mvflow.stats.grouping import Grouping
 from mvflow.stats.moments import PILOT_SIZE, Moments, null_moments
-from mvflow.stats.schemes import Scheme
 from mvflow.stats.scoring import TIE, dense, score_batch, tolerance
 
 Refit = Callable[[Ints, Ints], float]
@@ -36,12 +36,12 @@ class Test:
     """One hypothesis under one method, ready for replicates."""
 
     def __init__(
-        self, form: Form, scheme: Scheme, seed: int, refit: Refit | None = None, pilot: int = PILOT_SIZE
+        self, form: Form, grouping: Grouping, seed: int, refit: Refit | None = None, pilot: int = PILOT_SIZE
     ) -> None:
-        self.scheme, self.seed, self.refit, self.pilot = scheme, seed, refit, pilot
+        self.grouping, self.seed, self.refit, self.pilot = grouping, seed, refit, pilot
         self.component = ""
         if isinstance(form, Combination):
-            self.parts = [_observe(part, scheme) for part in form.parts.values()]
+            self.parts = [_observe(part, grouping) for part in form.parts.values()]
             for name, part in zip(form.parts, self.parts, strict=True):
                 if form.offsets.get(name):
                     part.moments = _lowered(self.moments(part), form.offsets[name])
@@ -53,13 +53,13 @@ class Test:
                     part.threshold = from_normal(score - TIE, *self.moments(part)) - part.tolerance
         else:
             assert isinstance(form, Quadratic | General)
-            self.parts = [_observe(form, scheme)]
+            self.parts = [_observe(form, grouping)]
             score = self.parts[0].score
-        self.observed = Observed(form, scheme.labels, scheme.sizes, score)
+        self.observed = Observed(form, grouping.labels, grouping.sizes, score)
 
     def moments(self, part: Part) -> Moments:
         if part.moments is None:
-            part.moments = null_moments(part.form, self.scheme, self.seed, part.tolerance, self.pilot)
+            part.moments = null_moments(part.form, self.grouping, self.seed, part.tolerance, self.pilot)
         return part.moments
 
     def zscores(self) -> list[float]:
@@ -69,7 +69,7 @@ class Test:
     def scores(self, part: Part, batch: Ints) -> Floats:
         """A part's scores in double precision. The bootstrap embeds a general form afresh."""
         if batch.ndim == 2 or isinstance(part.form, Quadratic):
-            return score_batch(part.form, self.scheme, batch)
+            return score_batch(part.form, self.grouping, batch)
         assert self.refit is not None
         label, row = np.indices(batch.shape[1:]).reshape(2, -1)
         return np.array(
@@ -109,12 +109,12 @@ def _lowered(moments: Moments, offset: float) -> Moments:
     )
 
 
-def _observe(form: Quadratic | General, scheme: Scheme) -> Part:
+def _observe(form: Quadratic | General, grouping: Grouping) -> Part:
     if isinstance(form, General):
-        score = float(score_batch(form, scheme, scheme.labels[None])[0])
+        score = float(score_batch(form, grouping, grouping.labels[None])[0])
         slack = TIE * max(abs(score) if np.isfinite(score) else 0.0, form.scale)
     else:
-        slack, kernel = tolerance(form, scheme), form.kernel
+        slack, kernel = tolerance(form, grouping), form.kernel
         if (
             isinstance(kernel, Gram)
             and len(kernel) <= SCREEN_ROWS
@@ -122,9 +122,9 @@ def _observe(form: Quadratic | General, scheme: Scheme) -> Part:
         ):
             form = Quadratic(kernel=Matrix(dense(kernel)), weights=form.weights)  # formed once, used thrice
         if isinstance(form.kernel, Matrix) and len(kernel) <= DENSE_ROWS:
-            score = quadratic_form(dense(form.kernel), scheme.weights(form), scheme.labels)
+            score = quadratic_form(dense(form.kernel), grouping.weights(form), grouping.labels)
         else:
-            score = float(score_batch(form, scheme, scheme.labels[None])[0])
+            score = float(score_batch(form, grouping, grouping.labels[None])[0])
     if score != score or not slack < np.inf:
         raise Unsuitable("the statistic is undefined for these values")
     return Part(form, score, slack, score - slack)

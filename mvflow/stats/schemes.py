@@ -1,21 +1,14 @@
-"""Which relabellings are equally likely under the null hypothesis, and replicate number b among them."""
+"""Resampling schemes: how rows may move under the null hypothesis, whatever is tested."""
 
-import math
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mvflow.arrays import Floats, Ints
+from mvflow.arrays import Ints
 from mvflow.errors import MvflowError
-from mvflow.kernels import arrangements
-from mvflow.stats.forms import Quadratic, between_groups, signed_sum
-
-MANY = 10**18
-"""Counts of arrangements stop here."""
 
 REPLICATES, PILOT, INTERVALS = 0, 1, 2
 """Independent random streams of one seed."""
@@ -23,156 +16,54 @@ REPLICATES, PILOT, INTERVALS = 0, 1, 2
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
-    """Observed labels, and how they may move.
+    """A *unit* is what moves as a whole, a row or a block of rows, and it moves within its stratum."""
 
-    A *unit* is what moves as a whole: a row, or a block of rows. Units are numbered stratum by stratum.
-    """
-
-    labels: Ints
-    groups: int
     units: Ints
-    """The unit of each row."""
-    unit_sizes: Ints
-    """The number of units by stratum and label."""
+    """The unit of each row. Units are numbered stratum by stratum."""
+    strata: Ints
+    """The stratum of each unit."""
 
     @classmethod
-    def build(
-        cls, labels: Ints, strata: NDArray[Any] | None = None, blocks: NDArray[Any] | None = None
-    ) -> "Scheme":
-        """From group codes 0..k-1 (all 0 for one sample), with a stratum and a block name for each row."""
-        labels = labels.astype(np.int16)
-        if strata is None and blocks is None:
-            return _unrestricted(labels.tobytes())
-        n, k = len(labels), int(labels.max()) + 1
+    def build(cls, n: int, strata: NDArray[Any] | None = None, blocks: NDArray[Any] | None = None) -> Self:
+        """For `n` rows, from the name of each one's stratum and block."""
         stratum = np.zeros(n, int) if strata is None else np.unique(strata, return_inverse=True)[1]
-        names, first, unit = np.unique(
-            np.arange(n) if blocks is None else blocks, return_index=True, return_inverse=True
-        )
-        for values, fault in (
-            (
-                labels,
-                "holds more than one group, so it cannot move whole. To shuffle within it, use `strata`",
-            ),
-            (
-                stratum,
-                "lies in more than one stratum. Choose strata that hold whole blocks, or drop `strata`",
-            ),
-        ):
-            mixed = np.flatnonzero(values != values[first][unit])
-            if len(mixed):
-                raise MvflowError(f"block '{names[unit[mixed[0]]]}' {fault}.")
-        sizes = np.zeros((stratum.max() + 1, k), int)
-        np.add.at(sizes, (stratum[first], labels[first]), 1)
-        number = np.argsort(np.argsort(stratum[first], kind="stable"))
-        scheme = cls(labels, k, number[unit], sizes)
-        if scheme.arrangements == 1:
-            raise MvflowError(
-                "each stratum holds a single group, so no label is free to move: groups and strata are "
-                "confounded. If these are subjects or weeks that should move whole, give them as `blocks`."
-            )
-        return scheme
+        if blocks is not None:
+            fault = "lies in more than one stratum. Choose strata that hold whole blocks, or drop `strata`"
+            refuse_divided_blocks(blocks, stratum, fault)
+        names = np.arange(n) if blocks is None else blocks
+        _, first, unit = np.unique(names, return_index=True, return_inverse=True)
+        order = np.argsort(stratum[first], kind="stable")
+        return cls(np.argsort(order)[unit], stratum[first][order])
 
     @cached_property
-    def sizes(self) -> Ints:
-        """Rows per label; for one sample, the kept and the flipped."""
-        return np.bincount(self.labels, minlength=2)
-
-    @cached_property
-    def group_sizes(self) -> tuple[int, ...]:
-        return tuple(self.sizes[: self.groups].tolist())
-
-    @cached_property
-    def n_units(self) -> int:
-        return int(self.unit_sizes.sum())
-
-    @cached_property
-    def unrestricted(self) -> bool:
-        """Whether every permutation, or every choice of signs, is allowed, as exact distributions assume."""
-        return self.n_units == len(self.labels) and (self.groups == 1 or len(self.unit_sizes) == 1)
-
-    @cached_property
-    def keeps_weights(self) -> bool:
-        """Whether all replicates share one weight matrix; unequal blocks change the group sizes."""
-        return self.groups == 1 or np.ptp(np.bincount(self.units)) == 0
-
-    @cached_property
-    def _per_stratum(self) -> list[int]:
-        return [_multinomial(sizes) for sizes in self.unit_sizes.tolist()]
-
-    @cached_property
-    def arrangements(self) -> int:
-        return min(MANY, 2 ** min(self.n_units, 64) if self.groups == 1 else math.prod(self._per_stratum))
-
-    @cached_property
-    def smallest_pvalue(self) -> float:
-        """The share of arrangements that differ from any given one only in the names of the groups."""
-        alike = Counter(map(tuple, self.unit_sizes.T.tolist())).values()
-        ties = 2 if self.groups == 1 else math.prod(map(math.factorial, alike))
-        return ties / self.arrangements if self.arrangements < MANY else 0.0
-
-    def weights(self, form: Quadratic, sizes: Ints | None = None) -> Floats:
-        rule = signed_sum if self.groups == 1 else form.weights or between_groups
-        if sizes is not None:
-            return rule(sizes)
-        if rule not in self._weights:
-            if len(self._weights) > 16:  # a method may make a new function for each hypothesis
-                self._weights.clear()
-            self._weights[rule] = np.ascontiguousarray(rule(self.sizes), float)
-        return self._weights[rule]
-
-    @cached_property
-    def _weights(self) -> dict[object, Floats]:
-        return {}
-
-    def listed(self, start: int, stop: int) -> Ints:
-        """Arrangements `start` to `stop` of the full enumeration, replicates by rows."""
-        if self.groups == 1:
-            return self._by_row((np.arange(start, stop)[:, None] >> np.arange(self.n_units)) & 1)
-        return self._by_row(arrangements.unrank(self.unit_sizes, np.array(self._per_stratum), start, stop))
-
-    def drawn(self, seed: int, start: int, stop: int, stream: int = REPLICATES) -> Ints:
-        """Random arrangements `start` to `stop`, replicates by rows."""
-        key = stream_key(seed, stream)
-        if self.groups == 1:
-            return self._by_row(arrangements.flip(self.n_units, key, start, stop))
-        return self._by_row(arrangements.shuffle(*self._by_size, key, start, stop))
-
-    def bootstrapped(self, seed: int, start: int, stop: int) -> Ints:
-        """How often each row is drawn, by replicate, label and row, from the pooled units of its stratum."""
-        sizes, names = self._by_size
-        template = np.tile(names, len(sizes)).repeat(sizes.ravel())
-        edges, key = np.append(0, sizes.sum(axis=1).cumsum()), stream_key(seed, REPLICATES)
-        return self._by_row(arrangements.resample(template, edges, self.groups == 1, key, start, stop))
-
-    @cached_property
-    def _by_size(self) -> tuple[Ints, Ints]:
-        """`unit_sizes` with the groups in order of size, so that their names play no part, and that order."""
-        order = np.lexsort(self.unit_sizes)
-        return np.ascontiguousarray(self.unit_sizes[:, order]), order.astype(np.int16)
+    def edges(self) -> Ints:
+        """Where each stratum's units begin, and where the last end."""
+        return np.append(0, np.bincount(self.strata).cumsum())
 
     @cached_property
     def _rows_are_units(self) -> bool:
         return np.array_equal(self.units, np.arange(len(self.units)))
 
-    def _by_row(self, by_unit: Ints) -> Ints:
+    def by_unit(self, by_row: Ints) -> Ints:
+        """For values that all rows of a unit share."""
+        values = np.empty(len(self.strata), by_row.dtype)
+        values[self.units] = by_row
+        return values
+
+    def by_row(self, by_unit: Ints) -> Ints:
+        """Give each row its unit's value, along the last axis."""
         return np.ascontiguousarray(
             by_unit if self._rows_are_units else by_unit.take(self.units, axis=-1), np.int16
         )
 
 
+def refuse_divided_blocks(blocks: NDArray[Any], values: NDArray[Any], fault: str) -> None:
+    """Raise for the first block whose rows differ in `values`."""
+    _, first, block = np.unique(blocks, return_index=True, return_inverse=True)
+    if len(divided := np.flatnonzero(values != values[first][block])):
+        raise MvflowError(f"block '{blocks[divided[0]]}' {fault}.")
+
+
 @lru_cache(maxsize=8)
 def stream_key(seed: int, stream: int) -> np.uint64:
     return np.random.SeedSequence([seed, stream]).generate_state(1, np.uint64)[0]
-
-
-@lru_cache(maxsize=8)
-def _unrestricted(labels: bytes) -> Scheme:
-    """Kept, with all that it has worked out, for callers that test many samples of one shape."""
-    codes = np.frombuffer(labels, np.int16).copy()
-    return Scheme(codes, int(codes.max()) + 1, np.arange(len(codes)), np.bincount(codes)[None])
-
-
-def _multinomial(sizes: list[int]) -> int:
-    if math.lgamma(sum(sizes) + 1) - sum(math.lgamma(size + 1) for size in sizes) > math.log(MANY):
-        return MANY
-    return math.prod(math.comb(sum(sizes[: i + 1]), size) for i, size in enumerate(sizes))

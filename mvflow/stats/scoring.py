@@ -8,7 +8,7 @@ from scipy.linalg.blas import dtrmm
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.quadratic import absolute_sum, look_up
 from mvflow.stats.forms import General, Gram, Kernel, Matrix, Quadratic
-from mvflow.stats.schemes import Scheme
+from mvflow.stats.grouping import Grouping
 
 TIE = 1e-10
 """Scores this close, relative to the size of the terms that make them up, are tied."""
@@ -23,7 +23,7 @@ def dense(kernel: Kernel) -> Floats:
     return np.ascontiguousarray(values, float)
 
 
-def tolerance(form: Quadratic, scheme: Scheme) -> float:
+def tolerance(form: Quadratic, grouping: Grouping) -> float:
     """How far apart two scores may be and still tie. It never looks at the labels."""
     kernel = form.kernel
     if isinstance(kernel, Matrix):
@@ -35,10 +35,10 @@ def tolerance(form: Quadratic, scheme: Scheme) -> float:
     else:
         some = slice(None, None, max(1, len(kernel) // _TILE))
         size = float(np.abs(kernel.tile(some, some)).mean()) * len(kernel) ** 2
-    return TIE * size * float(np.abs(scheme.weights(form)).max())
+    return TIE * size * float(np.abs(grouping.weights(form)).max())
 
 
-def score_batch(form: Quadratic | General, scheme: Scheme, batch: Ints) -> Floats:
+def score_batch(form: Quadratic | General, grouping: Grouping, batch: Ints) -> Floats:
     """Score labellings (replicate, row), or for a quadratic form also counts (replicate, label, row)."""
     if isinstance(form, General):
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -46,20 +46,20 @@ def score_batch(form: Quadratic | General, scheme: Scheme, batch: Ints) -> Float
     step = len(batch) if batch.shape[-1] > _TILE and not isinstance(form.kernel, Gram) else _CACHED_BATCH
     scores = np.empty(len(batch))
     for start in range(0, len(batch), step):
-        values, vectors = _eigenvectors(form, scheme, batch[start : start + step])
+        values, vectors = _eigenvectors(form, grouping, batch[start : start + step])
         squares = _kernel_squares(form.kernel, vectors.reshape(-1, vectors.shape[-1]))
         scores[start : start + step] = (squares.reshape(len(vectors), -1) * values).sum(axis=0)
     return scores
 
 
-def _eigenvectors(form: Quadratic, scheme: Scheme, batch: Ints) -> tuple[Floats, Floats]:
+def _eigenvectors(form: Quadratic, grouping: Grouping, batch: Ints) -> tuple[Floats, Floats]:
     """Write each score as the sum over r of value[r] * v[r]' K v[r], from the spectrum of the weights."""
-    if scheme.keeps_weights:
-        values, axes = _shared_spectrum(scheme.weights(form).tobytes(), len(scheme.sizes))
+    if grouping.keeps_weights:
+        values, axes = _shared_spectrum(grouping.weights(form).tobytes(), len(grouping.sizes))
     else:
-        by_label = [batch[:, a] if batch.ndim == 3 else batch == a for a in range(scheme.groups)]
+        by_label = [batch[:, a] if batch.ndim == 3 else batch == a for a in range(grouping.groups)]
         distinct, which = np.unique(np.sum(by_label, axis=2).T, axis=0, return_inverse=True)
-        values, axes = _spectra(np.stack([scheme.weights(form, sizes) for sizes in distinct]))
+        values, axes = _spectra(np.stack([grouping.weights(form, sizes) for sizes in distinct]))
         values, axes = values[:, which], np.ascontiguousarray(axes[:, which])
     return values, (axes[:, :, None, :] @ batch)[:, :, 0] if batch.ndim == 3 else look_up(axes, batch)
 

@@ -8,17 +8,22 @@ from mvflow.arrays import Floats, Ints
 from mvflow.kernels.quadratic import double_centre, pack, screen, settle
 from mvflow.kernels.simd import LANES
 from mvflow.stats.forms import Gram, Quadratic
+from mvflow.stats.grouping import Grouping
 from mvflow.stats.moments import ignores_margins
 from mvflow.stats.nulls import Batch
 from mvflow.stats.observed import SCREEN_ROWS, Part
-from mvflow.stats.schemes import Scheme
 from mvflow.stats.scoring import dense
 
 
-def screenable(part: Part, scheme: Scheme) -> bool:
+def screenable(part: Part, grouping: Grouping) -> bool:
     """Whether screening applies, and beats a product with a few columns of scores."""
-    form, n = part.form, len(scheme.labels)
-    if not isinstance(form, Quadratic) or n > SCREEN_ROWS or scheme.groups > 16 or not scheme.keeps_weights:
+    form, n = part.form, len(grouping.labels)
+    if (
+        not isinstance(form, Quadratic)
+        or n > SCREEN_ROWS
+        or grouping.groups > 16
+        or not grouping.keeps_weights
+    ):
         return False
     return not isinstance(form.kernel, Gram) or n <= 100
 
@@ -26,13 +31,13 @@ def screenable(part: Part, scheme: Scheme) -> bool:
 class Screen:
     """Parts that share their weights. `scores` is on the right side of every threshold, exactly."""
 
-    def __init__(self, parts: Sequence[Part], weights: Floats, scheme: Scheme) -> None:
-        n, padded = len(scheme.labels), -(-len(parts) // LANES) * LANES
+    def __init__(self, parts: Sequence[Part], weights: Floats, grouping: Grouping) -> None:
+        n, padded = len(grouping.labels), -(-len(parts) // LANES) * LANES
         self.weights = weights
         self.matrices = np.stack([dense(part.form.kernel) for part in parts])  # type: ignore[union-attr]
         self.thresholds = np.array([part.threshold for part in parts])
-        centre = scheme.groups > 1 and ignores_margins(weights, scheme.sizes)
-        self.terms, factors, pair, single, whole = _terms(weights, scheme, centre)
+        centre = grouping.groups > 1 and ignores_margins(weights, grouping.sizes)
+        self.terms, factors, pair, single, whole = _terms(weights, grouping, centre)
         self.tables = np.zeros((padded // LANES, n * (n + 1) // 2, LANES), np.int32)
         units, totals = np.zeros((2, padded))
         for c, matrix in enumerate(self.matrices):
@@ -41,7 +46,7 @@ class Screen:
             )
         self.factors = factors[:, None] * units.reshape(-1, 1, LANES)
         self.offsets = (whole * totals).reshape(-1, LANES)
-        rounding = 0.5 * units[: len(parts)] * (np.abs(factors) @ _entries(self.terms, scheme))
+        rounding = 0.5 * units[: len(parts)] * (np.abs(factors) @ _entries(self.terms, grouping))
         self.errors = rounding + np.array([part.tolerance for part in parts]) / 100
 
     def scores(self, batch: Batch) -> Floats:
@@ -53,7 +58,7 @@ class Screen:
         return scores
 
 
-def _terms(weights: Floats, scheme: Scheme, centred: bool) -> tuple[Ints, Floats, float, float, float]:
+def _terms(weights: Floats, grouping: Grouping, centred: bool) -> tuple[Ints, Floats, float, float, float]:
     """The pairs of groups to add up with their factors, and the multiples of a kernel's entries, row
     sums and total that make the score.
 
@@ -61,7 +66,7 @@ def _terms(weights: Floats, scheme: Scheme, centred: bool) -> tuple[Ints, Floats
     centred kernel a weight common to all pairs adds nothing, which usually leaves only within-group pairs.
     """
     if len(weights) == 2:
-        a = int(scheme.sizes.argmin())
+        a = int(grouping.sizes.argmin())
         inside, across, outside = weights[a, a], weights[0, 1], weights[1 - a, 1 - a]
         return (
             np.array([[a, a]]),
@@ -75,8 +80,8 @@ def _terms(weights: Floats, scheme: Scheme, centred: bool) -> tuple[Ints, Floats
     return np.ascontiguousarray(terms), reduced[terms[:, 0], terms[:, 1]], 1.0, 0.0, 0.0
 
 
-def _entries(terms: Ints, scheme: Scheme) -> Floats:
+def _entries(terms: Ints, grouping: Grouping) -> Floats:
     """The most table entries that each term adds."""
-    sizes = np.full(2, len(scheme.labels)) if scheme.groups == 1 else scheme.sizes
+    sizes = np.full(2, len(grouping.labels)) if grouping.groups == 1 else grouping.sizes
     a, c = sizes[terms[:, 0]], sizes[terms[:, 1]]
     return np.where(terms[:, 0] == terms[:, 1], a * (a + 1) / 2, a * c)

@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from mvflow.analysis import missing
 from mvflow.analysis.plan import Contrast, Plan
 from mvflow.analysis.source import Source
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import MvflowError, Unsuitable
-from mvflow.stats.schemes import Scheme
+from mvflow.stats import missing
+from mvflow.stats.grouping import Grouping
 from mvflow.studies.notation import group_sizes
 from mvflow.studies.scenarios import Scenario
 
@@ -42,11 +42,11 @@ class Simulated:
             "spread": float(scenario.spread),
         }
 
-    def draw(self, rng: np.random.Generator) -> tuple[Floats, Scheme]:
+    def draw(self, rng: np.random.Generator) -> tuple[Floats, Grouping]:
         """Rows come in random order, so that no method can read the groups off their positions."""
         x = self.scenario.pooled(rng)
         order = rng.permutation(len(x))
-        return x[order], Scheme.build(self.scenario.labels[order])
+        return x[order], Grouping.build(self.scenario.labels[order])
 
     def portable(self) -> Self:
         return self
@@ -66,7 +66,7 @@ class Population:
         hypotheses = [
             (replace(contrast, hypotheses=contrast.hypotheses[:0]), plan.hypotheses[h].columns)
             for contrast in plan.contrasts
-            if contrast.scheme is not None and contrast.scheme.groups == groups
+            if contrast.grouping is not None and contrast.grouping.groups == groups
             for h in contrast.hypotheses.tolist()
             if not plan.hypotheses[h].skip_reason
         ]
@@ -90,7 +90,7 @@ class Population:
     def available(self) -> tuple[int, ...]:
         """Observations, or blocks, that each group has in every hypothesis."""
         counts = [
-            contrast.scheme.unit_sizes.sum(axis=0) for contrast, _ in self.hypotheses if contrast.scheme
+            contrast.grouping.unit_sizes.sum(axis=0) for contrast, _ in self.hypotheses if contrast.grouping
         ]
         return tuple(np.min(counts, axis=0).tolist())
 
@@ -130,29 +130,29 @@ class Subsets:
         measure = "level" if self.level else "power"
         return {"measure": measure, "sizes": "+".join(map(str, self.sizes)), "features": self.features}
 
-    def draw(self, rng: np.random.Generator) -> tuple[Floats, Scheme]:
+    def draw(self, rng: np.random.Generator) -> tuple[Floats, Grouping]:
         population = self.population
         contrast, columns = population.hypotheses[rng.integers(len(population.hypotheses))]
-        whole = contrast.scheme
+        whole = contrast.grouping
         assert whole is not None
         assert population.source is not None
         chosen = [
-            rng.choice(np.unique(whole.units[whole.labels == group]), size, replace=False)
+            rng.choice(np.unique(whole.scheme.units[whole.labels == group]), size, replace=False)
             for group, size in enumerate(self.sizes)
         ]
-        rows = rng.permutation(np.flatnonzero(np.isin(whole.units, np.concatenate(chosen))))
+        rows = rng.permutation(np.flatnonzero(np.isin(whole.scheme.units, np.concatenate(chosen))))
         x = contrast.rows.take(rows).read(population.source, columns)
         if population.policy in ("drop_features", "impute"):
             x = missing.drop_or_impute(x, population.policy)[0]
             if not x.size:
                 raise Unsuitable("every feature has missing values; choose another policy for `missing`")
-        scheme = _part(whole, rows, whole.labels[rows])
+        grouping = _part(whole, rows, whole.labels[rows])
         if self.level:
-            relabelled = scheme.drawn(int(rng.integers(2**63)), 0, 1)[0]
-            if scheme.groups == 1:
-                return x * (1.0 - 2.0 * relabelled)[:, None], scheme
+            relabelled = grouping.drawn(int(rng.integers(2**63)), 0, 1)[0]
+            if grouping.groups == 1:
+                return x * (1.0 - 2.0 * relabelled)[:, None], grouping
             return x, _part(whole, rows, relabelled)
-        return x, scheme
+        return x, grouping
 
     def portable(self) -> Self:
         population = self.population
@@ -162,14 +162,13 @@ class Subsets:
         )
 
 
-def _part(whole: Scheme, rows: Ints, labels: Ints) -> Scheme:
-    """The design of some rows, with the strata and blocks that they have in the whole."""
+def _part(whole: Grouping, rows: Ints, labels: Ints) -> Grouping:
+    """The grouping of some rows, with the strata and blocks that they have in the whole."""
     if whole.unrestricted:
-        return Scheme.build(labels)
-    units = whole.units[rows]
-    strata = np.searchsorted(whole.unit_sizes.sum(axis=1).cumsum(), units, side="right")
+        return Grouping.build(labels)
+    units = whole.scheme.units[rows]
     try:
-        return Scheme.build(labels, strata, units)
+        return Grouping.build(labels, whole.scheme.strata[units], units)
     except MvflowError:
         raise Unsuitable("no stratum of the subset holds two groups; larger subsets are needed") from None
 

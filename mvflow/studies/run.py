@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from mvflow.analysis.observations import refuse_missing
 from mvflow.analysis.plan import Plan, make_plan, procedures_of
-from mvflow.analysis.procedure import Procedure
 from mvflow.analysis.results import software_versions
 from mvflow.analysis.selection import Selection
 from mvflow.analysis.source import InMemory, Source
 from mvflow.errors import MvflowError
 from mvflow.execution.runner import Runner
+from mvflow.methods.procedure import Procedure
 from mvflow.methods.registry import get_method, refusal
-from mvflow.stats.schemes import Scheme
+from mvflow.stats.grouping import Grouping
 from mvflow.studies.advice import advise
 from mvflow.studies.cells import Cell, Population, Simulated, Subsets
 from mvflow.studies.rates import tabulate
@@ -84,16 +83,10 @@ def _cells(
         raise MvflowError(f"this study draws subsets of the dataset '{study.dataset}'; pass its array.")
     plan = make_plan(selection, study.analysis(), seed, source)
     population = Population.of(plan, source)
-    if source is not None and population.policy == "refuse":
-        _refuse_missing(plan, population, source)
+    if source is not None:
+        plan.refuse_missing(source)  # before any trial, so that it does not depend on the subsets drawn
     sizes = sorted({population.sizes(text) for text in study.sizes}, key=lambda each: (sum(each), each))
     return [Subsets(population, each, level) for level in (False, True) for each in sizes], plan
-
-
-def _refuse_missing(plan: Plan, population: Population, source: Source) -> None:
-    """Before any trial, so that the refusal does not depend on which subsets are drawn."""
-    for rows in {id(contrast.rows): contrast.rows for contrast, _ in population.hypotheses}.values():
-        refuse_missing(plan.selection, rows, source, population.columns)
 
 
 def _tasks(study: Study, cells: list[Cell], seed: int) -> list[list[Trials]]:
@@ -142,7 +135,7 @@ def _describe_data(
         )
     if population.policy in ("drop_features", "impute"):
         notes.append(f"Missing values are treated within each subset, by the policy `{population.policy}`.")
-    floors = {each: Scheme.build(np.arange(len(each)).repeat(each)).smallest_pvalue for each in sizes}
+    floors = {each: Grouping.build(np.arange(len(each)).repeat(each)).smallest_pvalue for each in sizes}
     notes += [
         f"With {'+'.join(map(str, each))} {unit} the smallest valid p-value is {floor:.3g}, so only a randomized "
         f"or approximate test can reject at {analysis.alpha:g}."

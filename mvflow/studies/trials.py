@@ -2,20 +2,18 @@
 
 import hashlib
 import json
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from mvflow.analysis.procedure import Procedure
 from mvflow.errors import Unsuitable
 from mvflow.execution.runner import Arrays
 from mvflow.methods.base import Sample
-from mvflow.stats.counting import count
-from mvflow.stats.nulls import Replicates, resampling_null
-from mvflow.stats.schemes import Scheme
+from mvflow.methods.procedure import Procedure
+from mvflow.stats.grouping import Grouping
+from mvflow.storage.fingerprint import digest
 from mvflow.studies.cells import Cell
 
 
@@ -38,7 +36,7 @@ class Trials:
     @property
     def key(self) -> str:
         tests = [(p.name, dict(p.options), p.null, p.n_resamples) for p in self.procedures]
-        return f"trials {self._identity} {self.seed} {self.start} {self.stop} {self.alpha} {tests}"
+        return digest(self._identity, self.seed, self.start, self.stop, self.alpha, tests)
 
     def portable(self) -> "Trials":
         return replace(self, cell=self.cell.portable())
@@ -52,15 +50,15 @@ class Trials:
             rng = np.random.default_rng([self.seed, self._identity, trial])
             seed = int(rng.integers(2**62))
             try:
-                x, scheme = self.cell.draw(rng)
+                x, grouping = self.cell.draw(rng)
             except Unsuitable as error:
                 untested += 1
                 notes = [note or str(error) for note in notes]
                 continue
-            sample = Sample(np.ascontiguousarray(x), scheme.group_sizes, seed)
+            sample = Sample(np.ascontiguousarray(x), grouping.group_sizes, seed)
             for m, procedure in enumerate(self.procedures):
                 try:
-                    rejected, null = decide(replace(procedure, seed=seed), sample, scheme, self.alpha)
+                    rejected, null = decide(replace(procedure, seed=seed), sample, grouping, self.alpha)
                 except Unsuitable as error:
                     untested[m] += 1
                     notes[m] = notes[m] or str(error)
@@ -75,22 +73,13 @@ class Trials:
         }
 
 
-def decide(procedure: Procedure, sample: Sample, scheme: Scheme, alpha: float) -> tuple[bool, str]:
+def decide(procedure: Procedure, sample: Sample, grouping: Grouping, alpha: float) -> tuple[bool, str]:
     """Whether the p-value is at most alpha, and its null. Replicates stop once they cannot change that."""
-    outcome = procedure.apply(sample, scheme)
+    outcome = procedure.apply(sample, grouping)
     if outcome.status != "ok":
         raise Unsuitable(outcome.note)
-    if outcome.closed_form is not None:
-        return outcome.closed_form[1] <= alpha, outcome.closed_form[0]
-    assert outcome.test is not None
-    null, total = resampling_null(procedure.null, scheme, procedure.n_resamples)
-    observed = int(null != "enumerated")
-    exceedances, start, stop = 0, 0, max(64, math.ceil(4 * alpha * total))
-    while start < total and (observed + exceedances) / (observed + total) <= alpha:
-        replicates = Replicates(scheme, null, procedure.seed, start, min(stop, total), 1e8)
-        exceedances += int(count([outcome.test], replicates, screened=False).counts[0])
-        start, stop = stop, 5 * stop
-    return (observed + exceedances) / (observed + total) <= alpha, null
+    verdict = procedure.conclude(outcome, alpha=alpha)
+    return verdict.pvalue <= alpha, verdict.null
 
 
 def trial_seconds(cell: Cell, procedures: Sequence[Procedure]) -> float:

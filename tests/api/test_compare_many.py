@@ -6,6 +6,12 @@ from scipy import stats
 
 from mvflow import MvflowError, compare, compare_many
 from mvflow.analysis import source, tiling
+from mvflow.analysis.settings import Analysis
+from mvflow.analysis.tasks import Task
+from mvflow.api.analyses import run_analysis
+from mvflow.execution.checkpoints import Checkpoints
+from mvflow.execution.runner import Runner
+from mvflow.methods import base
 from mvflow.stats.multiplicity import holm
 
 pytestmark = pytest.mark.filterwarnings("ignore:Too few replicates", "ignore:The groups are too small")
@@ -164,3 +170,29 @@ def test_a_large_store_is_read_in_slices(monkeypatch):
 def test_mistakes_are_named(settings, message):
     with pytest.raises(MvflowError, match=message):
         compare_many(DATA, **settings)
+
+
+def test_checkpoints_serve_a_run_with_other_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(tiling, "TASK_SECONDS", 0.002)
+    wide = matrix(np.random.default_rng(1).normal(size=(24, 60_000)), group=GROUP)
+    settings = {"group_by": "group", "sets": sets_of(3000, 20), "methods": "energy", "n_resamples": 9}
+    runner = Runner(checkpoints=Checkpoints(tmp_path))
+    monkeypatch.setattr(
+        Task, "__call__", lambda task, call=Task.__call__: computed.append(task) or call(task)
+    )
+    results = []
+    for memory_mb in (4096, 64):
+        computed = []
+        results.append(run_analysis(wide, Analysis.parse(settings | {"memory_mb": memory_mb}), 0, runner))
+        assert bool(computed) == (memory_mb == 4096)
+    assert results[1].equals(results[0])
+    assert compare_many(wide, **settings, memory_mb=64).equals(results[0])
+
+
+def test_methods_and_effect_sizes_share_the_distances_of_a_hypothesis(monkeypatch):
+    calls = []
+    monkeypatch.setattr(
+        base, "squared_distances", lambda x, own=base.squared_distances: calls.append(1) or own(x)
+    )
+    compare_many(DATA, **SETTINGS | {"methods": ["energy", "mmd_gaussian_median"], "alpha": 1e-9})
+    assert len(calls) == 20

@@ -16,8 +16,8 @@ from mvflow.methods.base import Sample
 from mvflow.stats import observed
 from mvflow.stats.counting import count
 from mvflow.stats.forms import DENSE_ROWS, Combination, Gram
+from mvflow.stats.grouping import Grouping
 from mvflow.stats.nulls import Replicates
-from mvflow.stats.schemes import Scheme
 from mvflow.stats.scoring import dense
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -194,11 +194,11 @@ def test_dependence_and_heaviness_tell_kinds_of_data_apart():
 
 @pytest.mark.parametrize("offset", [-0.7, 1.3])
 def test_an_offset_lowers_every_zscore_by_that_much(offset):
-    scheme = Scheme.build(np.arange(14) % 2)
+    grouping = Grouping.build(np.arange(14) % 2)
     for name, part in adaptive(Sample(draw(14, 25), (7, 7))).parts.items():
         level, lowered = (
-            observed.Test(Combination(parts={name: part}, offsets={name: o}), scheme, 0).statistics(
-                scheme.drawn(0, 0, 50)
+            observed.Test(Combination(parts={name: part}, offsets={name: o}), grouping, 0).statistics(
+                grouping.drawn(0, 0, 50)
             )
             for o in (0.0, offset)
         )
@@ -207,13 +207,13 @@ def test_an_offset_lowers_every_zscore_by_that_much(offset):
 
 @pytest.mark.parametrize("groups", [1, 2, 3])
 def test_the_fast_path_counts_what_the_plain_path_counts(groups):
-    scheme = Scheme.build(np.arange(21) % groups)
+    grouping = Grouping.build(np.arange(21) % groups)
     tests = [
-        observed.Test(adaptive(Sample(draw(21, d, digits=digits), scheme.group_sizes)), scheme, 0)
+        observed.Test(adaptive(Sample(draw(21, d, digits=digits), grouping.group_sizes)), grouping, 0)
         for d, digits in itertools.product((1, 2, 8, 30, 200), (None, 0))
     ]
-    replicates = Replicates(scheme, "sign_flip" if groups == 1 else "permutation", 0, 0, 999)
-    labellings = scheme.drawn(0, 0, 999)
+    replicates = Replicates(grouping, "sign_flip" if groups == 1 else "permutation", 0, 0, 999)
+    labellings = grouping.drawn(0, 0, 999)
     expected = [(test.statistics(labellings) >= test.observed.score - 1e-9).sum() for test in tests]
     for screened in (True, False):
         assert count(tests, replicates, screened=screened).counts.tolist() == expected

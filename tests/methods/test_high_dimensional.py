@@ -12,8 +12,8 @@ from reference_values import assert_close, assert_matches, entries, load, method
 from scipy import stats
 
 import mvflow
-from mvflow.analysis import procedure
 from mvflow.errors import Unsuitable
+from mvflow.methods import procedure
 from mvflow.methods.base import Sample
 from mvflow.methods.distances.mean_distances import scaled_statistic
 from mvflow.methods.registry import get_method

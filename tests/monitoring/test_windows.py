@@ -4,8 +4,9 @@ from arrays import daily, sets_of
 from shared_data import shared
 
 from mvflow import MvflowError, compare, compare_many
-from mvflow.analysis.run import analyse
 from mvflow.analysis.settings import Analysis
+from mvflow.api.analyses import run_analysis
+from mvflow.execution.checkpoints import Checkpoints
 from mvflow.execution.runner import Runner
 from mvflow.io.ingest import load
 from mvflow.io.spec import DatasetSpec
@@ -15,7 +16,7 @@ SETTINGS = {"windows": {"days": 7, "baseline": 35}, "sets": sets_of(4, 3), "meth
 
 
 def run(array, earlier=None, **settings):
-    return analyse(array, Analysis.parse(SETTINGS | settings), 0, Runner(), earlier=earlier)
+    return run_analysis(array, Analysis.parse(SETTINGS | settings), 0, Runner(), earlier=earlier)
 
 
 def test_each_window_is_a_two_sample_test_against_its_baseline():
@@ -100,3 +101,37 @@ def test_replaying_the_freeway_day_by_day_equals_one_run():
         assert len(replayed.attrs["windows_computed"]) <= 3
     assert replayed.sizes["comparison"] > 10
     assert replayed.equals(run(speed, **settings))
+
+
+def test_a_checkpoint_never_serves_a_window_that_took_its_position(tmp_path, monkeypatch):
+    monkeypatch.setattr("mvflow.analysis.tiling.TASK_SECONDS", 1e-3)
+    values = VALUES.copy()
+    values[56:] += 5
+    analysis, runner = Analysis.parse(SETTINGS), Runner(checkpoints=Checkpoints(tmp_path))
+    run_analysis(daily(values), analysis, 0, runner, earlier=run(daily(values[:56])))
+    assert len([*tmp_path.iterdir()]) > 1
+    assert run_analysis(daily(values), analysis, 0, runner).equals(run(daily(values)))
+
+
+@pytest.mark.parametrize("recorded", [True, False], ids=["members recorded", "release 0.1"])
+def test_a_redefined_set_loses_its_old_windows_and_the_others_keep_theirs(recorded):
+    values = VALUES.copy()
+    values[35:42, :8] += 6
+    earlier = run(daily(values[:63]))
+    assert (earlier.pvalue_fwer[:2, 0] <= 0.05).all()
+    if not recorded:
+        earlier = earlier.drop_vars(["set_digest", "driver_list", "window_start", "window_end"])
+    later = run(
+        daily(values)[21:], earlier, sets=SETTINGS["sets"] | {"set0000": ["f008", "f009", "f010", "f011"]}
+    )
+    oldest = later.isel(comparison=0, method=0)
+    assert oldest.status.values.tolist() == ["missing", "ok", "ok"]
+    assert (oldest.pvalue_fwer <= 0.05).values.tolist() == [False, True, False]
+    assert oldest.window_end == "2024-02-11"
+
+
+def test_a_window_refused_for_memory_is_tested_once_there_is_more():
+    wide = daily(np.random.default_rng(1).normal(size=(42, 50_000, 1)))
+    refused = run(wide, sets=None, memory_mb=64, n_resamples=99)
+    assert refused.status.item() == "unsuitable"
+    assert run(wide, refused, sets=None, n_resamples=99).status.item() == "ok"

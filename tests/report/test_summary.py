@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mvflow.analysis.results import COLUMNS
+from mvflow.analysis.columns import COLUMNS
 from mvflow.report.run import Failure, Run
 from mvflow.report.summary import as_tsv, summary_table
 
@@ -22,7 +22,7 @@ def rows_of(text):
 
 
 def test_columns_come_in_the_promised_order(gene_sets):
-    further = [name for name in COLUMNS if name not in FIXED.split() and name != "detail"]
+    further = [name for name in COLUMNS if name not in FIXED.split() and COLUMNS[name].in_summary]
     assert list(summary_table(Run({("a", "d"): gene_sets}))) == [*FIXED.split(), *further, "description"]
 
 

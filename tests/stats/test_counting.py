@@ -10,11 +10,11 @@ from mvflow.methods.distances.energy_permanova import minus_distance, pairs_of_g
 from mvflow.stats import observed
 from mvflow.stats.counting import count
 from mvflow.stats.forms import Combination, Gram, Matrix, Quadratic, Radial
+from mvflow.stats.grouping import Grouping
 from mvflow.stats.multiplicity import holm, step_down
 from mvflow.stats.nulls import Replicates
-from mvflow.stats.schemes import Scheme
+from mvflow.stats.pvalues import STOP_AFTER, resampled_pvalues
 from mvflow.stats.scoring import score_batch
-from mvflow.stats.sequential import STOP_AFTER, Counts
 
 
 def plain_scores(kernel, weights, labellings):
@@ -23,7 +23,7 @@ def plain_scores(kernel, weights, labellings):
 
 def tile(sizes, kind, weights=None, size=40):
     rng = np.random.default_rng(sum(sizes))
-    scheme = Scheme.build(rng.permutation(np.arange(len(sizes)).repeat(sizes)))
+    grouping = Grouping.build(rng.permutation(np.arange(len(sizes)).repeat(sizes)))
     draw = {
         "normal": lambda shape: rng.normal(size=shape),
         "tied": lambda shape: rng.integers(-1, 2, shape) * 0.1,
@@ -32,7 +32,7 @@ def tile(sizes, kind, weights=None, size=40):
     points = [draw((sum(sizes), 1 + h % 3)) for h in range(size)]
     kernels = [x @ x.T if h % 2 or len(sizes) == 1 else -cdist(x, x) for h, x in enumerate(points)]
     forms = [Quadratic(kernel=Matrix(kernel), weights=weights) for kernel in kernels]
-    return scheme, forms
+    return grouping, forms
 
 
 @pytest.mark.parametrize("kind", ["normal", "tied", "cauchy"])
@@ -41,16 +41,18 @@ def tile(sizes, kind, weights=None, size=40):
     [((13,), None), ((9, 14), None), ((37, 42), None), ((4, 7, 5), None), ((3, 6, 4, 8), pairs_of_groups)],
 )
 def test_screened_counts_equal_a_plain_loop(sizes, weights, kind):
-    scheme, forms = tile(sizes, kind, weights)
-    tests = [observed.Test(form, scheme, 0) for form in forms]
-    labellings = scheme.drawn(5, 0, 300)
+    grouping, forms = tile(sizes, kind, weights)
+    tests = [observed.Test(form, grouping, 0) for form in forms]
+    labellings = grouping.drawn(5, 0, 300)
     reached = []
     for form, test in zip(forms, tests, strict=True):
-        own, *others = plain_scores(form.kernel.values, scheme.weights(form), [scheme.labels, *labellings])
+        own, *others = plain_scores(
+            form.kernel.values, grouping.weights(form), [grouping.labels, *labellings]
+        )
         reached.append(np.array(others) >= own - test.parts[0].tolerance)
     null = "permutation" if len(sizes) > 1 else "sign_flip"
     for screened in (True, False):
-        tally = count(tests, Replicates(scheme, null, 5, 0, 300, memory=2e5), screened=screened, earliest=3)
+        tally = count(tests, Replicates(grouping, null, 5, 0, 300, memory=2e5), screened=screened, earliest=3)
         assert tally.counts.tolist() == [row.sum() for row in reached]
         for earliest, row in zip(tally.earliest, reached, strict=True):
             assert earliest[: row.sum()].tolist() == np.flatnonzero(row)[:3].tolist()
@@ -58,47 +60,52 @@ def test_screened_counts_equal_a_plain_loop(sizes, weights, kind):
 
 def test_ties_are_those_of_exact_integer_arithmetic():
     rng = np.random.default_rng(3)
-    scheme, whole = Scheme.build(np.arange(2).repeat([8, 12])), rng.integers(0, 3, (33, 20))
-    tests = [observed.Test(Quadratic(kernel=Gram(0.1 * x[:, None])), scheme, 0) for x in whole]
-    contrast = np.where(np.vstack([scheme.labels, scheme.drawn(1, 0, 2000)]) == 0, 12, -8)
+    grouping, whole = Grouping.build(np.arange(2).repeat([8, 12])), rng.integers(0, 3, (33, 20))
+    tests = [observed.Test(Quadratic(kernel=Gram(0.1 * x[:, None])), grouping, 0) for x in whole]
+    contrast = np.where(np.vstack([grouping.labels, grouping.drawn(1, 0, 2000)]) == 0, 12, -8)
     gaps = np.abs(contrast @ whole.T)
-    tally = count(tests, Replicates(scheme, "permutation", 1, 0, 2000), screened=True)
+    tally = count(tests, Replicates(grouping, "permutation", 1, 0, 2000), screened=True)
     assert tally.counts.tolist() == (gaps[1:] >= gaps[0]).sum(axis=0).tolist()
 
 
 @pytest.mark.parametrize("sizes", [(1000,), (700, 1300), (300, 500, 200)])
 def test_tiled_kernels_equal_whole_ones(sizes):
-    scheme = Scheme.build(np.arange(len(sizes)).repeat(sizes))
+    grouping = Grouping.build(np.arange(len(sizes)).repeat(sizes))
     x = np.random.default_rng(0).normal(size=(sum(sizes), 3))
     whole = cdist(x, -x) - cdist(x, x) if len(sizes) == 1 else -cdist(x, x)
-    form, labellings = Quadratic(kernel=Radial(x, minus_distance, odd=len(sizes) == 1)), scheme.drawn(0, 0, 3)
-    expected = plain_scores(whole, scheme.weights(form), labellings)
-    np.testing.assert_allclose(score_batch(form, scheme, labellings), expected, rtol=1e-9)
+    form, labellings = (
+        Quadratic(kernel=Radial(x, minus_distance, odd=len(sizes) == 1)),
+        grouping.drawn(0, 0, 3),
+    )
+    expected = plain_scores(whole, grouping.weights(form), labellings)
+    np.testing.assert_allclose(score_batch(form, grouping, labellings), expected, rtol=1e-9)
 
 
 def test_unequal_blocks_and_the_bootstrap_use_each_replicates_own_group_sizes():
     x = np.random.default_rng(1).normal(size=(9, 2))
-    scheme = Scheme.build(np.array([0, 0, 0, 0, 1, 1, 1, 1, 1]), None, np.array(list("aaabccdde")))
+    grouping = Grouping.build(np.array([0, 0, 0, 0, 1, 1, 1, 1, 1]), None, np.array(list("aaabccdde")))
     form = Quadratic(kernel=Gram(x))
 
     def between(groups):
         return sum(len(g) * ((g.mean(axis=0) - np.vstack(groups).mean(axis=0)) ** 2).sum() for g in groups)
 
-    labellings, counts = scheme.listed(0, 10), scheme.bootstrapped(0, 0, 20)
+    labellings, counts = grouping.listed(0, 10), grouping.bootstrapped(0, 0, 20)
     expected = [between([x[row == 0], x[row == 1]]) for row in labellings]
-    np.testing.assert_allclose(score_batch(form, scheme, labellings), expected, rtol=1e-10)
+    np.testing.assert_allclose(score_batch(form, grouping, labellings), expected, rtol=1e-10)
     expected = [between([x.repeat(times, axis=0) for times in row]) for row in counts]
-    np.testing.assert_allclose(score_batch(form, scheme, counts), expected, rtol=1e-10, atol=1e-14)
+    np.testing.assert_allclose(score_batch(form, grouping, counts), expected, rtol=1e-10, atol=1e-14)
 
 
 @pytest.mark.parametrize(
     ("sizes", "weights"), [((9,), None), ((3, 3), None), ((3, 7), None), ((2, 3, 4), pairs_of_groups)]
 )
 def test_closed_form_moments_equal_those_of_the_enumeration(sizes, weights):
-    scheme, forms = tile(sizes, "normal", weights, size=4)
+    grouping, forms = tile(sizes, "normal", weights, size=4)
     for form in forms:
-        test = observed.Test(form, scheme, 0)
-        scores = plain_scores(form.kernel.values, scheme.weights(form), scheme.listed(0, scheme.arrangements))
+        test = observed.Test(form, grouping, 0)
+        scores = plain_scores(
+            form.kernel.values, grouping.weights(form), grouping.listed(0, grouping.arrangements)
+        )
         expected = scores.mean(), scores.std(), max(stats.skew(scores), 1e-3)
         np.testing.assert_allclose(test.moments(test.parts[0]), expected, rtol=1e-9)
 
@@ -106,22 +113,22 @@ def test_closed_form_moments_equal_those_of_the_enumeration(sizes, weights):
 @pytest.mark.parametrize("parts", [1, 3])
 @pytest.mark.parametrize("kind", ["normal", "tied"])
 def test_step_down_from_tiles_equals_the_textbook_algorithm(kind, parts):
-    scheme, forms = tile((7, 9), kind, size=24 * parts)
+    grouping, forms = tile((7, 9), kind, size=24 * parts)
     if parts > 1:
         forms = [Combination(parts=dict(zip("abc", forms[h::24], strict=True))) for h in range(24)]
-    tests, labellings = [observed.Test(form, scheme, 0) for form in forms], scheme.drawn(2, 0, 400)
+    tests, labellings = [observed.Test(form, grouping, 0) for form in forms], grouping.drawn(2, 0, 400)
 
     def zscores(test):
         by_part = [
             [
                 to_normal(s, *test.moments(p))
-                for s in plain_scores(p.form.kernel.values, scheme.weights(p.form), rows)
+                for s in plain_scores(p.form.kernel.values, grouping.weights(p.form), rows)
             ]
             for p in test.parts
         ]
         return np.max(by_part, axis=0)
 
-    rows = [scheme.labels, *labellings]
+    rows = [grouping.labels, *labellings]
     z = np.array([zscores(test) for test in tests])
     expected, running = np.empty(24), 0.0
     for h in np.argsort(-z[:, 0]):
@@ -131,7 +138,7 @@ def test_step_down_from_tiles_equals_the_textbook_algorithm(kind, parts):
     intervals = np.empty((0, 3))
     for some, (start, stop) in [(slice(5, 24), (0, 400)), (slice(5), (150, 400)), (slice(5), (0, 150))]:
         tally = count(
-            tests[some], Replicates(scheme, "permutation", 2, start, stop), screened=True, step_down=True
+            tests[some], Replicates(grouping, "permutation", 2, start, stop), screened=True, step_down=True
         )
         intervals = merge_intervals(intervals, tally.intervals)
         assert (
@@ -150,9 +157,13 @@ def test_early_stopping_is_valid_at_every_level():
     """Under the null the observed score is uniform among the replicates' scores."""
     rng = np.random.default_rng(0)
     exceeds = rng.random((20_000, 999)) < rng.random((20_000, 1))
-    counts = Counts(exceeds[:, :99].sum(axis=1), 99)
-    tests = counts.open()
-    earliest = 99 + np.argsort(~exceeds[tests, 99:], axis=1, kind="stable")[:, :STOP_AFTER]
-    counts.extend(tests, exceeds[tests, 99:].sum(axis=1), earliest, 999)
+
+    def count_further(tests, start, stop):
+        further = exceeds[tests, start:stop]
+        return further.sum(axis=1), start + np.argsort(~further, axis=1, kind="stable")[:, :STOP_AFTER]
+
+    first = exceeds[:, :99].sum(axis=1), np.full(20_000, 99), np.ones(20_000, bool)
+    pvalues, used = resampled_pvalues(*first, 999, count_further)
+    assert len(set(used)) > 100
     for level in (0.002, 0.02, 0.05, 0.1, 0.3, 0.5, 0.7):
-        assert stats.binomtest(int((counts.pvalues() <= level).sum()), 20_000, level).pvalue > 1e-3
+        assert stats.binomtest(int((pvalues <= level).sum()), 20_000, level).pvalue > 1e-3

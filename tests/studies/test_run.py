@@ -12,13 +12,12 @@ from scipy import stats
 
 from mvflow import MvflowError
 from mvflow.analysis.plan import make_plan
-from mvflow.analysis.procedure import Procedure
 from mvflow.analysis.selection import Selection
-from mvflow.analysis.single import conclude
 from mvflow.analysis.source import InMemory
 from mvflow.execution.checkpoints import Checkpoints
 from mvflow.execution.runner import Runner
 from mvflow.methods.base import Sample
+from mvflow.methods.procedure import Procedure
 from mvflow.report.study_section import plot_study, study_section
 from mvflow.storage.store import read_store, write_store
 from mvflow.studies import run
@@ -84,7 +83,7 @@ def test_stopping_early_changes_no_decision(sizes, null):
     for seed in range(15):
         x, design = cell.draw(np.random.default_rng(seed))
         procedure, sample = Procedure("energy", {}, null, 999, seed), Sample(x, sizes, seed)
-        verdict = conclude(procedure.apply(sample, design), procedure, design)
+        verdict = procedure.conclude(procedure.apply(sample, design))
         assert decide(procedure, sample, design, verdict.pvalue) == (True, verdict.null)
         assert decide(procedure, sample, design, verdict.pvalue - 1e-6) == (False, verdict.null)
 

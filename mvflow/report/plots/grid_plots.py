@@ -41,7 +41,7 @@ def pairs_along_over(view: View) -> Figure:
 def window_history(view: View) -> Figure:
     """Many hypotheses are gathered by set, or else into stretches of `over`, each showing its strongest."""
     ends, grid, rows = (
-        [name.rpartition(" ")[2] for name in view.windows],
+        view["window_end"][0, :, 0].tolist(),
         _shades(view),
         view.hypotheses,
     )

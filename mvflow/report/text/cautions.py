@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mvflow.analysis.columns import driver_names
 from mvflow.report.run import Failure
 from mvflow.report.text.answer import LISTED
 from mvflow.report.text.words import counted, joined, p_text
@@ -88,7 +89,7 @@ def _drivers_listed(view: View, note: str) -> list[str]:
         return []
     listed = {_AFTER_A_NAME.sub("", item) for item in note.partition(": ")[2].split(", ")}
     drivers = [
-        _TIME.sub("", name) for row in view.strongest(LISTED) for name in row.drivers.split(", ") if name
+        _TIME.sub("", name) for row in view.strongest(LISTED) for name in driver_names(row.driver_list)
     ]
     return [name for name in drivers if name in listed]
 

@@ -1,22 +1,24 @@
 """One method with its options and null, applied to one pooled sample."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mvflow.analysis.settings import Resampling
 from mvflow.arrays import Ints
 from mvflow.errors import MvflowError, Unsuitable
 from mvflow.methods.base import Method, Sample
 from mvflow.methods.registry import all_methods, get_method, refusal
+from mvflow.stats.counting import count
 from mvflow.stats.forms import General
+from mvflow.stats.grouping import Grouping
 from mvflow.stats.moments import PILOT_SIZE
-from mvflow.stats.nulls import closed_form_pvalue
+from mvflow.stats.nulls import Replicates, closed_form_pvalue, resampling_null
 from mvflow.stats.observed import Test
-from mvflow.stats.schemes import Scheme
+from mvflow.stats.pvalues import STOP_AFTER, resampled_pvalues
 
 LONGEST_TEST = 2400.0
 """Seconds. A statistic that is recomputed for each replicate takes longer only on request."""
@@ -35,6 +37,12 @@ class Outcome:
     test: Test | None = None
 
 
+class Verdict(NamedTuple):
+    pvalue: float
+    null: str
+    n_resamples: int
+
+
 @dataclass(frozen=True)
 class Procedure:
     name: str
@@ -44,17 +52,17 @@ class Procedure:
     seed: int
 
     @classmethod
-    def checked(cls, name: str, options: Mapping[str, Any], resampling: Resampling, seed: int) -> Self:
+    def checked(cls, name: str, options: Mapping[str, Any], null: str, n_resamples: int, seed: int) -> Self:
         """Validate the method's name, its options, and that it has the null asked for."""
         method = get_method(name)
-        if resampling.null == "asymptotic" and "asymptotic" not in method.nulls:
+        if null == "asymptotic" and "asymptotic" not in method.nulls:
             able = [other.name for other in all_methods().values() if "asymptotic" in other.nulls]
             raise MvflowError(
                 f"{name} has no asymptotic null. Use null='auto', or a method that has one, such as "
                 f"{' or '.join(able[:2])}."
             )
         valid = dict(method.options.parse(options, f"options of {name}"))
-        return cls(name, valid, resampling.null, resampling.n_resamples, seed)
+        return cls(name, valid, null, n_resamples, seed)
 
     @cached_property
     def method(self) -> Method:
@@ -63,24 +71,26 @@ class Procedure:
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in self.__dict__.items() if key != "method"}
 
-    def test(self, sample: Sample, scheme: Scheme) -> Test:
+    def test(self, sample: Sample, grouping: Grouping) -> Test:
         form = self.method.embed(sample, **self.options)
         pilot = min(PILOT_SIZE, max(20, self.n_resamples // 4)) if isinstance(form, General) else PILOT_SIZE
-        return Test(form, scheme, self.seed, lambda rows, labels: self._refit(sample, rows, labels), pilot)
+        return Test(form, grouping, self.seed, lambda rows, labels: self._refit(sample, rows, labels), pilot)
 
-    def apply(self, sample: Sample, scheme: Scheme) -> Outcome:
+    def apply(self, sample: Sample, grouping: Grouping) -> Outcome:
         x = sample.x
+        if not x.shape[1]:
+            return Outcome("missing", "no feature is left")
         skip_reason = self.method.skip_reason(sample.sizes, x.shape[1])
         if skip_reason is not None:
             return Outcome("unsuitable", refusal(self.method, skip_reason, sample.sizes, x.shape[1]))
         if is_constant(sample):
             return Outcome("constant", CONSTANT)
         try:
-            test = self.test(sample, scheme)
+            test = self.test(sample, grouping)
             form, statistic = test.observed.form, test.observed.statistic
-            closed_form = closed_form_pvalue(self.null, test.observed, scheme, self.n_resamples)
+            closed_form = closed_form_pvalue(self.null, test.observed, grouping, self.n_resamples)
             if closed_form is None and isinstance(form, General) and self.null == "auto":
-                self._refuse_if_hopeless(self.method.cost.replicate(*x.shape), scheme)
+                self._refuse_if_hopeless(self.method.cost.replicate(*x.shape), grouping)
             if statistic != statistic or (
                 closed_form is not None and not 0.0 <= closed_form[1] <= 1.0 + 1e-9
             ):
@@ -95,8 +105,33 @@ class Procedure:
             )
         return Outcome("ok", note, statistic, test.component, test=test)
 
-    def _refuse_if_hopeless(self, seconds: float, scheme: Scheme) -> None:
-        replicates = min(self.n_resamples, scheme.arrangements)
+    def conclude(self, outcome: Outcome, max_resamples: int | None = None, alpha: float = 1.0) -> Verdict:
+        """Resample one outcome in this process. If it is `constant`, every arrangement ties.
+
+        Replicates stop once the p-value must exceed `alpha`; it is then only a lower bound.
+        """
+        if outcome.test is None:
+            null, pvalue = outcome.closed_form or ("exact", 1.0)
+            return Verdict(pvalue, null, 0)
+        test = outcome.test
+        null, total = resampling_null(self.null, test.grouping, self.n_resamples)
+
+        def exceedances(_: object, start: int, stop: int, earliest: int = STOP_AFTER) -> tuple[Ints, Ints]:
+            replicates = Replicates(test.grouping, null, self.seed, start, stop, 1e8)
+            tally = count([test], replicates, screened=False, earliest=earliest)
+            return tally.counts, tally.earliest
+
+        counts, start, stop = np.zeros(1, np.int64), 0, max(64, math.ceil(4 * alpha * total))
+        while start < total and counts[0] <= alpha * (total + 1):
+            counts += exceedances(None, start, min(stop, total), 0)[0]
+            start, stop = stop, 5 * stop
+        pvalues, used = resampled_pvalues(
+            counts, np.array([total]), np.array([null != "enumerated"]), max_resamples, exceedances
+        )
+        return Verdict(float(pvalues[0]), null, int(used[0]))
+
+    def _refuse_if_hopeless(self, seconds: float, grouping: Grouping) -> None:
+        replicates = min(self.n_resamples, grouping.arrangements)
         if seconds * replicates > LONGEST_TEST:
             approximate = ", and null='asymptotic' gives an approximate p-value" * (
                 "asymptotic" in self.method.nulls
@@ -112,12 +147,12 @@ class Procedure:
         x, labels = sample.x[rows[order]], labels[order]
         if sample.one_sample:
             x, labels = x * (1 - 2 * labels)[:, None], np.zeros_like(labels)
-        scheme = Scheme.build(labels)
-        redrawn = Sample(x, scheme.group_sizes, self.seed)
+        grouping = Grouping.build(labels)
+        redrawn = Sample(x, grouping.group_sizes, self.seed)
         if is_constant(redrawn) or self.method.skip_reason(redrawn.sizes, x.shape[1]):
             return np.nan
         try:
-            return self.test(redrawn, scheme).observed.score
+            return self.test(redrawn, grouping).observed.score
         except (Unsuitable, np.linalg.LinAlgError):
             return np.nan
 
@@ -127,16 +162,3 @@ def is_constant(sample: Sample) -> bool:
     if sample.one_sample:
         return not (x[0, 0] or x.any())
     return bool(x[0, 0] == x[-1, 0] and (x == x[0]).all())
-
-
-def at_floor(null: str, pvalue: float, replicates: int, scheme: Scheme) -> bool:
-    """Whether no data could have given a smaller p-value under this null."""
-    if null == "asymptotic":
-        return False
-    if (
-        null == "exact"
-    ):  # a two-sided rank distribution has two most extreme arrangements, even for unequal groups
-        floor = max(scheme.smallest_pvalue, 2 / scheme.arrangements if scheme.smallest_pvalue else 0.0)
-    else:
-        floor = scheme.smallest_pvalue if null == "enumerated" else 1 / (1 + replicates)
-    return pvalue <= floor * (1 + 1e-9)

@@ -6,12 +6,21 @@ from mvflow.arrays import Floats, Ints
 from mvflow.errors import MvflowError
 
 
-def refusal(row: object, feature: object, count: int) -> MvflowError:
-    more = f", and {count - 1:,} more values are too" if count > 1 else ""
-    return MvflowError(
-        f"the value in row '{row}', feature '{feature}' is missing or infinite{more}. Fill it in, or set "
-        "`missing` to drop_features, drop_observations or impute."
-    )
+class MissingValue(MvflowError):
+    """args: the row and column of the first missing value, and how many there are."""
+
+    def named(self, row: object, feature: object) -> MvflowError:
+        more = f", and {self.args[2] - 1:,} more values are too" if self.args[2] > 1 else ""
+        return MvflowError(
+            f"the value in row '{row}', feature '{feature}' is missing or infinite{more}. Fill it in, or set "
+            "`missing` to drop_features, drop_observations or impute."
+        )
+
+
+def refuse(x: Floats, rows: Ints, columns: Ints) -> None:
+    """Raise if a value is missing. `rows` and `columns` say where in the dataset `x` lies."""
+    if len(absent := np.argwhere(~np.isfinite(x))):
+        raise MissingValue(int(rows[absent[0, 0]]), int(columns[absent[0, 1]]), len(absent))
 
 
 def drop_or_impute(x: Floats, policy: str) -> tuple[Floats, Ints, str]:

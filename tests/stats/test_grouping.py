@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from mvflow import MvflowError
-from mvflow.stats.schemes import Scheme
+from mvflow.stats.grouping import Grouping
 
 LABELS = np.array([0, 1, 1, 2, 0, 1, 0])
 STRATA = np.array(list("babbaab"))
@@ -34,36 +34,36 @@ def allowed(labels, strata, blocks):
     ],
 )
 def test_enumeration_is_the_allowed_set_and_draws_are_uniform_on_it(labels, strata, blocks):
-    scheme = Scheme.build(labels, strata, blocks)
+    grouping = Grouping.build(labels, strata, blocks)
     n = len(labels)
     expected = allowed(labels, [0] * n if strata is None else strata, range(n) if blocks is None else blocks)
-    listed = [tuple(row) for row in scheme.listed(0, scheme.arrangements).tolist()]
+    listed = [tuple(row) for row in grouping.listed(0, grouping.arrangements).tolist()]
     assert sorted(listed) == sorted(expected)
-    drawn = Counter(map(tuple, scheme.drawn(1, 0, 20_000).tolist()))
+    drawn = Counter(map(tuple, grouping.drawn(1, 0, 20_000).tolist()))
     assert drawn.keys() == expected
     assert stats.chisquare(list(drawn.values())).pvalue > 1e-4
 
 
 def test_signs_flip_by_block_and_fairly():
-    scheme = Scheme.build(np.zeros(6, int), None, np.array(list("abcabc")))
-    drawn = scheme.drawn(2, 0, 8000)
+    grouping = Grouping.build(np.zeros(6, int), None, np.array(list("abcabc")))
+    drawn = grouping.drawn(2, 0, 8000)
     assert (drawn[:, :3] == drawn[:, 3:]).all()
     counts = Counter(map(tuple, drawn.tolist()))
-    assert counts.keys() == set(map(tuple, scheme.listed(0, 8).tolist()))
+    assert counts.keys() == set(map(tuple, grouping.listed(0, 8).tolist()))
     assert stats.chisquare(list(counts.values())).pvalue > 1e-4
 
 
 @given(st.integers(0, 2**63), st.integers(0, 200), st.sampled_from([LABELS, np.zeros(70, int)]))
 def test_a_replicate_depends_only_on_seed_design_and_number(seed, start, labels):
-    scheme = Scheme.build(labels)
-    assert (scheme.drawn(seed, start, 201) == scheme.drawn(seed, 0, 201)[start:]).all()
-    assert (scheme.bootstrapped(seed, start, 201) == scheme.bootstrapped(seed, 0, 201)[start:]).all()
-    assert (scheme.drawn(seed, 0, 201) != scheme.drawn(seed + 1, 0, 201)).any()
+    grouping = Grouping.build(labels)
+    assert (grouping.drawn(seed, start, 201) == grouping.drawn(seed, 0, 201)[start:]).all()
+    assert (grouping.bootstrapped(seed, start, 201) == grouping.bootstrapped(seed, 0, 201)[start:]).all()
+    assert (grouping.drawn(seed, 0, 201) != grouping.drawn(seed + 1, 0, 201)).any()
 
 
 def test_the_bootstrap_stays_within_strata_and_keeps_blocks_whole():
     labels, strata, blocks = np.tile([0, 0, 1, 1], 4), np.repeat(["b", "a"], 8), np.arange(16) // 2
-    counts = Scheme.build(labels, strata, blocks).bootstrapped(0, 0, 4000)
+    counts = Grouping.build(labels, strata, blocks).bootstrapped(0, 0, 4000)
     assert (counts[:, :, ::2] == counts[:, :, 1::2]).all()
     assert (counts.reshape(-1, 2, 2, 8).sum(axis=3) == 4).all()
     np.testing.assert_allclose(counts.mean(axis=0), 0.5, atol=0.05)
@@ -79,6 +79,6 @@ def test_the_bootstrap_stays_within_strata_and_keeps_blocks_whole():
 )
 def test_impossible_restrictions_are_refused(strata, blocks, reason):
     with pytest.raises(MvflowError, match=reason):
-        Scheme.build(
+        Grouping.build(
             np.array([0, 0, 1, 1]), *(None if s is None else np.array(list(s)) for s in (strata, blocks))
         )

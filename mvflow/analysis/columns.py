@@ -1,0 +1,64 @@
+"""The columns of the results, declared once. Imports nothing heavy."""
+
+import json
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+DIMS = ("hypothesis", "comparison", "method")
+
+
+class Column(NamedTuple):
+    empty: Any
+    meaning: str
+    in_summary: bool = True
+
+
+COLUMNS = {
+    "n_obs": Column(0, "Observations tested, or pairs."),
+    "n_features": Column(0, "Features tested."),
+    "statistic": Column(np.nan, "The method's statistic."),
+    "pvalue": Column(np.nan, "The p-value, uncorrected."),
+    "pvalue_fdr": Column(np.nan, "Corrected for the false discovery rate over `fdr_family`."),
+    "pvalue_fwer": Column(np.nan, "Corrected for the family-wise error rate over `fwer_family`."),
+    "null": Column("", "`exact`, `enumerated`, `permutation`, `sign_flip`, `bootstrap` or `asymptotic`."),
+    "n_resamples": Column(0, "Replicates behind the p-value; 0 for a distribution."),
+    "effect_size": Column(np.nan, "1 - (mean distance within groups) / (mean distance between them)."),
+    "status": Column(
+        "ok", "`ok`, or why there is no p-value: `constant`, `set_size`, `missing`, `unsuitable`, `failed`."
+    ),
+    "note": Column("", "The reason for a status, and whatever was dropped, imputed or approximated."),
+    "mc_error": Column(np.nan, "Monte Carlo standard error of the p-value; 0 without random replicates."),
+    "at_floor": Column(False, "Whether the p-value is the smallest attainable."),
+    "effect_size_low": Column(np.nan, "Lower end of the interval that `effect_interval` asks for."),
+    "effect_size_high": Column(np.nan, "Its upper end."),
+    "component": Column("", "For `adaptive`, the component that drove the result."),
+    "difference": Column("", "For findings: `location`, `spread`, `location and spread` or `unclear`."),
+    "drivers": Column("", "For findings: up to five features that differ most, strongest first."),
+    "fdr_family": Column("", "The correction, and the tests that it covers."),
+    "fwer_family": Column("", "The correction, and the tests that it covers."),
+    "detail": Column("", "For the top findings: JSON from which their plots are drawn.", False),
+    "driver_list": Column("", "For findings: the names in `drivers`, as a JSON list.", False),
+}
+
+
+def driver_names(driver_list: str) -> list[str]:
+    return list(json.loads(driver_list or "[]"))
+
+
+def upgraded(results: "xr.Dataset") -> "xr.Dataset":
+    """Results of any release, with all of today's columns. Release 0.1 kept some facts only in prose."""
+    if "driver_list" in results or "drivers" not in results:
+        return results
+    listed = np.frompyfunc(lambda text: text and json.dumps(text.split(", ")), 1, 1)
+    drivers = results["drivers"]
+    results = results.assign(driver_list=(drivers.dims, np.asarray(listed(drivers.values), object)))
+    if results.attrs["design"] == "windows":
+        names = results["comparison"]
+        for label, word in (("window_start", 0), ("window_end", 2)):
+            dates = [name.split()[word] * name[0].isdigit() for name in names.values.ravel()]
+            results.coords[label] = names.dims, np.array(dates, object).reshape(names.shape)
+    return results

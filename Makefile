@@ -2,8 +2,9 @@
 PYTHON ?= python3
 CONFIG ?= config/config.yaml
 BIN := .venv/bin
+BRIEF := (briefly or not simulations)
 
-.PHONY: run test lint docs test-install test-slow test-browser test-slurm level benchmarks
+.PHONY: run test lint docs test-install test-slow test-browser test-beyond test-slurm level benchmarks
 
 run: .venv/installed
 	$(BIN)/mvflow run "$(CONFIG)"
@@ -26,13 +27,17 @@ test-install: .venv/installed-dev
 	$(BIN)/pytest -m slow -n 2 tests/test_installation.py
 
 test-slow: .venv/installed-dev
-	$(BIN)/pytest -m slow -n 2 --ignore tests/simulations --ignore tests/test_installation.py
+	$(BIN)/pytest -m slow -n 2 -k '$(BRIEF) and not test_installation'
 
 level: .venv/installed-dev
 	$(BIN)/pytest -m slow tests/simulations
 
 test-browser: .venv/installed-dev
 	$(BIN)/pytest -m browser
+
+# test-slow, test-install and test-browser in one queue, so that neither core waits for the other.
+test-beyond: .venv/installed-dev
+	$(BIN)/pytest -m 'slow or browser' -n 2 --dist worksteal -k '$(BRIEF)'
 
 test-slurm: .venv/installed-dev
 	.ci/slurm

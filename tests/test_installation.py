@@ -37,9 +37,8 @@ def test_the_example_runs_where_it_is_installed(source, version, tmp_path):
     subprocess.run([interpreter(version), "-m", "venv", tmp_path / "env"], check=True)
     programs, work = tmp_path / "env/bin", tmp_path / "my work"
     pinned = ["--constraint", ROOT / "constraints.txt"]
-    subprocess.run(
-        [programs / "pip", "install", "--quiet", "--no-compile", *pinned, source(tmp_path)], check=True
-    )
+    wanted = [source(tmp_path), "pytest", "hypothesis"]
+    subprocess.run([programs / "pip", "install", "--quiet", "--no-compile", *pinned, *wanted], check=True)
     work.mkdir()
     for command in ("init", "run"):
         subprocess.run([programs / "mvflow", command], cwd=work, check=True)
@@ -47,3 +46,7 @@ def test_the_example_runs_where_it_is_installed(source, version, tmp_path):
     assert set(summary.status) == {"ok"}
     assert set(summary.query("pvalue_fdr <= 0.05").analysis) == {"bcr_abl", "rush_hour", "weekdays"}
     assert "<img" in (work / "results/report.html").read_text("utf-8")
+    if version != "3.11":  # only later Pythons get a Zarr that has the fused pipeline
+        subprocess.run(
+            [programs / "pytest", ROOT / "tests/storage/test_strict_zarr.py"], cwd=work, check=True
+        )

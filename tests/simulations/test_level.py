@@ -2,6 +2,7 @@
 
 Run it with `pytest -m slow tests/simulations/test_level.py`, adding `-rP` to see the rates. The bounds come from the
 binomial distribution. If every method holds its level, the whole study fails for at most 1% of seeds.
+`-k briefly` picks the short form, which CI runs.
 """
 
 import zlib
@@ -17,7 +18,7 @@ from mvflow.methods.registry import all_methods
 LEVEL = 0.05
 RESAMPLES = 39  # 2 / 40 is the level itself, so a Monte Carlo test has no slack to hide behind
 FALSE_ALARM, MOST_BOUNDS = 0.01, 1000
-SECONDS_PER_CELL, FEWEST_TRIALS = 0.8, 100
+SECONDS_PER_CELL, FEWEST_TRIALS, SHORT_SHARE = 0.8, 100, 0.35
 
 SIZES = {"one_sample": (17,), "two_sample": (8, 13), "k_sample": (6, 7, 10)}
 DISTRIBUTIONS = {
@@ -44,14 +45,14 @@ def shape_for(method, design):
     return next(shape for shape in shapes if method.skip_reason(*shape) is None)
 
 
-def run_cell(method, design, distribution):
+def run_cell(method, design, distribution, share=1.0):
     """The numbers of trials, of those that the method accepted, and of rejections."""
     sizes, d = shape_for(method, design)
     declared = method.cost.embed(sum(sizes), d) + RESAMPLES * method.cost.replicate(sum(sizes), d)
     trials = max(FEWEST_TRIALS, int(SECONDS_PER_CELL / (1e-3 + 2 * declared)) // 100 * 100)
     rng = np.random.default_rng(zlib.crc32(f"{method.name} {design} {distribution}".encode()))
     pvalues = []
-    for _ in range(trials):
+    for _ in range(trials := int(share * trials)):
         samples = null_samples(rng, distribution, sizes, d)
         try:
             pvalues.append(
@@ -67,8 +68,41 @@ def most_rejections(trials):
 
 
 def test_the_allowance_covers_the_registry():
-    bounds = sum(len(method.designs) * len(DISTRIBUTIONS) + 1 for method in all_methods().values())
+    bounds = sum(len(method.designs) * len(DISTRIBUTIONS) + 2 for method in all_methods().values()) + 1
     assert bounds <= MOST_BOUNDS
+
+
+def short_study(method):
+    return np.sum(
+        [run_cell(method, d, name, SHORT_SHARE) for d in method.designs for name in DISTRIBUTIONS], 0
+    )
+
+
+@pytest.mark.slow
+def test_every_method_briefly():
+    """Each method's total shows a gross fault of its own; the grand total, a slight one in what they share."""
+    totals = {name: short_study(method) for name, method in all_methods().items()}
+    totals["all"] = sum(totals.values())
+    for name, (trials, tested, rejected) in totals.items():
+        print(
+            f"{name:<42}{rejected / trials:.4f} of {trials}, at most {most_rejections(trials) / trials:.4f}"
+        )
+        assert rejected <= most_rejections(trials), name
+        assert tested >= trials / 2, f"{name}: refusals would hide a wrong level"
+    assert totals["all"][2] > LEVEL / 2 * totals["all"][0], "tests that seldom reject hold any level"
+
+
+@pytest.mark.slow
+def test_a_liberal_test_is_caught_even_briefly(monkeypatch):
+    compare = mvflow.compare
+
+    def best_of_four_tries(*samples, **settings):
+        tries = [compare(*(x[:, part] for x in samples), **settings) for part in ([0], [1], [2], [0, 1, 2])]
+        return min(tries, key=lambda result: result.pvalue)
+
+    monkeypatch.setattr(mvflow, "compare", best_of_four_tries)
+    trials, _, rejected = short_study(all_methods()["energy"])
+    assert rejected > most_rejections(trials)
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@
 PYTHON ?= python3
 CONFIG ?= config/config.yaml
 BIN := .venv/bin
-BRIEF := (briefly or not simulations)
+BRIEF := (briefly or not simulations and not test_each_papers)
 
 .PHONY: run test lint docs test-install test-slow test-browser test-beyond test-slurm level benchmarks
 
@@ -30,7 +30,7 @@ test-slow: .venv/installed-dev
 	$(BIN)/pytest -m slow -n 2 -k '$(BRIEF) and not test_installation'
 
 level: .venv/installed-dev
-	$(BIN)/pytest -m slow tests/simulations
+	$(BIN)/pytest -m slow tests/simulations tests/studies
 
 test-browser: .venv/installed-dev
 	$(BIN)/pytest -m browser

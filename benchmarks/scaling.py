@@ -21,9 +21,9 @@ import psutil
 import xarray as xr
 from distributed import Client
 
-from mvflow.analysis.run import analyse
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import InStore
+from mvflow.api.analyses import run_analysis
 from mvflow.execution.checkpoints import Checkpoints
 from mvflow.execution.runner import Arrays, Runner, Task
 from mvflow.io.ingest import open_dataset
@@ -103,12 +103,12 @@ def measure(folder: Path) -> Iterator[tuple[str, dict[str, float]]]:
     with ExitStack() as stack:
         client, processes = start_cluster(stack, folder)
         few = dict(itertools.islice(sets.items(), 50))
-        analyse(
+        run_analysis(
             array, Analysis.parse(settings | {"sets": few}), 0, Runner(lambda _: client), source
         )  # compiles
         for fwer in ("auto", "holm"):
             real = Metered(lambda _: client, Checkpoints(folder / fwer), processes=processes)
-            analyse(
+            run_analysis(
                 array, Analysis.parse(settings | {"n_resamples": REPLICATES, "fwer": fwer}), 0, real, source
             )
             idle = Metered(lambda _: client, processes=processes)

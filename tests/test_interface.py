@@ -13,7 +13,7 @@ from pydantic import BaseModel
 
 import mvflow
 from mvflow import nonparametric
-from mvflow.analysis.results import COLUMNS
+from mvflow.analysis.columns import COLUMNS
 from mvflow.cli import app
 from mvflow.config.model import Config
 from mvflow.io.ingest import open_dataset

@@ -94,7 +94,6 @@ def compare(
             array,
             rng=seed,
             n_resamples=n_resamples,
-            missing=array.attrs.get("missing"),
             **{key: value for key, value in settings.items() if value},
         )
     _print_results(results, top)

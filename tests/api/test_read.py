@@ -27,6 +27,11 @@ def test_mistakes_are_named():
         mvflow.read("y.csv")
 
 
+@pytest.mark.filterwarnings("ignore:The groups are too small")
 def test_the_policy_for_gaps_travels_with_the_array():
     array = mvflow.read("x.csv", samples="sheet.csv", missing="drop_features")
     assert (array.attrs["missing"], int(array.isnull().sum())) == ("drop_features", 1)
+    results = mvflow.compare_many(array, group_by="arm", methods="energy")
+    assert results["n_features"].item() == 1
+    with pytest.raises(mvflow.MvflowError, match="missing or infinite"):
+        mvflow.compare_many(array, group_by="arm", methods="energy", missing="refuse")

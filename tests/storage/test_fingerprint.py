@@ -2,11 +2,14 @@
 
 import os
 import shutil
+import subprocess
+import sys
 import time
 
 import numpy as np
 import pytest
 
+import mvflow
 from mvflow.errors import MvflowError
 from mvflow.io import append as appending
 from mvflow.io.fingerprint import fingerprint
@@ -79,3 +82,23 @@ def test_a_file_replaced_while_it_is_appended_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(appending, "write_data", lambda *given: (write_data(*given), put(path, day(1, 9))))
     with pytest.raises(MvflowError, match="changed while being read"):
         appending.append(tmp_path / "d.zarr", [put(path, day(1, 5))], {"time": "time"})
+
+
+@pytest.mark.slow
+def test_a_run_sees_each_input_replaced(tmp_path):
+    def run():
+        subprocess.run([sys.executable, "-m", "mvflow", "run"], cwd=tmp_path, check=True)
+        return mvflow.open_results(tmp_path / "results/a/d/results.zarr")["statistic"].item()
+
+    put(
+        tmp_path / "config.yaml",
+        "datasets: {d: {path: x.csv, samples: s.csv}}\nanalyses: {a: {group_by: arm, sets: s.gmt, methods: energy}}",
+    )
+    put(tmp_path / "x.csv", "id,x,y\na,1,5\nb,2,3\nc,8,6\nd,9,1\n")
+    put(tmp_path / "s.csv", "id,arm\na,u\nb,u\nc,v\nd,v\n")
+    put(tmp_path / "s.gmt", "set\tna\tx\n")
+    seen = [run()]
+    for name, old, new in (("x.csv", "8", "4"), ("s.csv", "u\nc,v", "v\nc,u"), ("s.gmt", "x", "y")):
+        put(tmp_path / name, (tmp_path / name).read_text().replace(old, new))
+        seen.append(run())
+    assert len(set(seen)) == 4

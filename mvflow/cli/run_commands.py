@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from mvflow.errors import MvflowError
+
 if TYPE_CHECKING:
-    from mvflow.config.model import Config
+    from mvflow.pipeline.run import Run
 
 NEW_FINDING = 3
+_NOTHING_TO_DO = "Nothing to do: all results are up to date."
 
 ConfigFile = Annotated[Path, typer.Argument(help="The configuration file.", metavar="CONFIG")]
 
@@ -40,58 +43,54 @@ def run(
     """Bring all results of a configuration up to date."""
     if snakemake and not snakemake[0].startswith("-"):
         raise typer.BadParameter(f"'{snakemake[0]}' is one argument too many. Give one configuration file.")
-    stopped_by = signal.SIGINT
+    from mvflow.config.loading import load_config
+    from mvflow.pipeline.launch import Launch, only_looks, snakemake_options
+    from mvflow.pipeline.workers import Stopped
 
-    def interrupt(number: int, _: object) -> None:
-        nonlocal stopped_by
-        stopped_by = signal.Signals(number)
-        raise KeyboardInterrupt
-
-    signal.signal(signal.SIGTERM, interrupt)
+    settings, further = load_config(config), snakemake or []
+    options = snakemake_options(settings, cores, profile, {"account": account, "partition": partition})
+    launch = Launch(settings, [*options, *further, *["--dry-run"] * dry_run])
     try:
-        from mvflow.config.loading import load_config
-        from mvflow.pipeline.launch import run_workflow, snakemake_options
-
-        settings = load_config(config)
-        options = snakemake_options(settings, cores, profile, {"account": account, "partition": partition})
-        if dry_run:
-            return _list_jobs(settings)
-        outcome = run_workflow(settings, [*options, *(snakemake or [])], wait)
-    except KeyboardInterrupt:
+        with launch:
+            if further and (dry_run or only_looks(further)):
+                raise typer.Exit(0 if launch.look() else 1)
+            if dry_run:
+                return _list_jobs(launch)
+            worked = launch.bring_up_to_date(cores, profile is not None, wait, always=bool(further))
+    except (KeyboardInterrupt, Stopped):
         print("Stopped. Finished work is kept: run again to resume.", file=sys.stderr)
-        raise typer.Exit(128 + stopped_by) from None
-    if not outcome.jobs:
-        print("Nothing to do: all results are up to date.")
-    results = Path(settings.results)
-    print(f"Report:  {results / 'report.html'}\nSummary: {results / 'summary.tsv'}")
-    if outcome.new_findings and signal_findings:
-        print(f"{outcome.new_findings:,} new findings: see {results / 'changes.json'}")
+        raise typer.Exit(128 + (launch.stopped_by or signal.SIGINT)) from None
+    if not worked:
+        print(_NOTHING_TO_DO)
+    print(f"Report:  {launch.layout.report}\nSummary: {launch.layout.summary}")
+    if signal_findings and (new := launch.new_findings()):
+        print(f"{new:,} new findings: see {launch.layout.changes}")
         raise typer.Exit(NEW_FINDING)
 
 
-def _list_jobs(config: "Config") -> None:
-    from mvflow.pipeline.preparation import draw_up
-
-    pending = [entry for entry in draw_up(config).values() if entry.pending]
-    print("These jobs would run:" if pending else "Nothing to do: all results are up to date.")
-    for entry in pending:
-        print(f"  {entry.title}" + f" (roughly {entry.seconds:,.0f} s on one core)" * (entry.seconds > 10))
+def _list_jobs(run: "Run") -> None:
+    outdated = run.jobs.outdated()
+    run.validate(outdated)
+    print("These jobs would run:" if outdated else _NOTHING_TO_DO)
+    for job in outdated:
+        size = run.size(job)
+        print(f"  {job.title}" + f" ({size.duration})" * (size.seconds > 10))
 
 
 def check(config: ConfigFile = Path("config.yaml")) -> None:
     """Read the data and show what could spoil a conclusion, without testing or writing anything."""
     from mvflow.config.loading import load_config
-    from mvflow.errors import MvflowError
-    from mvflow.pipeline.inspection import inspect
+    from mvflow.pipeline import validation
 
     faults = 0
-    for section in inspect(load_config(config)):
-        print(section.heading)
-        for line in section.lines:
+    for job, _, summary, notes, error, _ in validation.check(load_config(config)):
+        heading = {"ingest": f"Dataset {job.dataset}", "study": f"Study {job.name}"}
+        print(heading.get(job.rule, f"Analysis {job.title}") + f": {summary}" * bool(summary))
+        for line in [f"Error: {error}"] if error else notes:
             print(f"  - {line}")
-        faults += section.failed
+        faults += bool(error)
     if faults:
-        raise MvflowError(f"{faults} of these would fail in a run; mend what is marked 'Error'.")
+        raise MvflowError(f"{faults} of these would fail in a run; correct what is marked 'Error'.")
     print("The configuration is ready to run.")
 
 

@@ -1,65 +1,99 @@
-"""What `mvflow run` shows: a line for each finished job, and on a terminal a bar for each running one."""
+"""What `mvflow run` shows: a line for each finished job, and on a terminal a bar for each running one.
+
+Jobs send their news through files, since they may run on other machines.
+"""
 
 import contextlib
+import json
+import os
+import socket
 import sys
+import threading
 import time
+from pathlib import Path
+from typing import Any
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from mvflow.pipeline.layout import Job, Layout
 
-from mvflow.pipeline.agenda import REPORT, Agenda
-from mvflow.pipeline.events import Follower
+_FEW = 30
+"""Of more jobs than this, only the slow ones, the failed ones and every fiftieth get a line."""
+
+
+def announce(layout: Layout, job: Job, kind: str, text: str = "", share: float = 0.0) -> None:
+    """Without a display, as under plain Snakemake, lines go to standard error."""
+    with contextlib.suppress(OSError):
+        if layout.events.is_dir():
+            with open(layout.events / f"{socket.gethostname()}-{os.getpid()}", "a") as file:
+                file.write(json.dumps([job, kind, text, share]) + "\n")
+        elif kind in ("line", "progress_line"):
+            print(text, file=sys.stderr, flush=True)
 
 
 class Display(contextlib.ExitStack):
-    def __init__(self, agenda: Agenda, follower: Follower) -> None:
+    def __init__(self, layout: Layout, total: int) -> None:
         super().__init__()
-        self.agenda, self.follower = agenda, follower
-        self.unfinished: dict[str, float] = {}
-        """Jobs that began and have not been heard to end, with the time at which they began."""
-        self.errors: list[str] = []
-        self._total, self._done = sum(entry.pending for entry in agenda.values()), 0
-        self._tasks: dict[str, TaskID] = {}
-        self._bars = Progress(
-            TextColumn("{task.description}", markup=False),
-            BarColumn(),
-            TaskProgressColumn(),
-            TimeElapsedColumn(),
-            console=Console(stderr=True),
-            transient=True,
-            refresh_per_second=4,
-            disable=not sys.stderr.isatty(),
-        )
-        if not self._bars.disable:
-            self.enter_context(self._bars)
+        self.total, self._done, self._folder, self._stream = total, 0, layout.events, sys.stderr
+        self._read: dict[Path, int] = {}
+        self._began: dict[Job, float] = {}
+        self._tasks: dict[Job, Any] = {}
+        self._bars: Any = self.enter_context(_bars()) if sys.stderr.isatty() else None
+        self._folder.mkdir(parents=True, exist_ok=True)
+        self._over = threading.Event()
+        follower = threading.Thread(target=self._follow, daemon=True)
+        follower.start()
+        self.callback(follower.join)
+        self.callback(self._over.set)
 
-    def update(self) -> None:
-        for job, kind, text, share in self.follower.news():
-            if kind == "began":
-                self.unfinished.setdefault(job, time.monotonic())
-                if job not in self._tasks:
-                    self._tasks[job] = self._bars.add_task(self.agenda[job].title, total=None)
-            elif kind == "progress" and job in self._tasks:
-                self._bars.update(self._tasks[job], description=text, total=1, completed=min(share, 0.999))
-            elif kind == "line" or (kind == "progress_line" and self._bars.disable):
-                self._say(text)
-            elif kind in ("ended", "error"):
-                self._end(job, kind, text)
+    def _follow(self) -> None:
+        over = False
+        while not over:
+            over = self._over.wait(0.1)
+            for path in sorted(self._folder.glob("*"), key=lambda path: path not in self._read):
+                with contextlib.suppress(OSError, ValueError), open(path, "rb") as file:
+                    file.seek(self._read.setdefault(path, 0))
+                    while (line := file.readline()).endswith(b"\n"):
+                        self._read[path] += len(line)
+                        job, *news = json.loads(line)
+                        self._show(Job(*job), *news)
 
-    def _end(self, job: str, kind: str, text: str) -> None:
-        seconds = time.monotonic() - self.unfinished.pop(job, time.monotonic())
-        if job in self._tasks:
-            self._bars.remove_task(self._tasks.pop(job))
-        if kind == "error":
-            self.errors.append(text)
-            return
-        self._done += 1
-        outcome = f", {text}" if text and job != REPORT else ""
-        self._say(f"[{self._done}/{self._total}] {self.agenda[job].title} ({seconds:.0f} s){outcome}")
+    def _show(self, job: Job, kind: str, text: str, share: float) -> None:
+        if kind == "began":
+            self._began[job] = time.monotonic()
+            if self._bars and job not in self._tasks:
+                self._tasks[job] = self._bars.add_task(job.title, total=None)
+        elif kind == "progress" and job in self._tasks:
+            self._bars.update(self._tasks[job], description=text, total=1, completed=min(share, 0.999))
+        elif kind == "line" or (kind == "progress_line" and not self._bars):
+            self._say(text)
+        elif kind in ("ended", "failed"):
+            seconds = time.monotonic() - self._began.pop(job, time.monotonic())
+            if job in self._tasks:
+                self._bars.remove_task(self._tasks.pop(job))
+            self._done += 1
+            total = max(self.total, self._done)
+            if (
+                total <= _FEW
+                or seconds > 2
+                or kind == "failed"
+                or self._done % 50 == 0
+                or job.rule == "report"
+            ):
+                self._say(
+                    f"[{self._done}/{total}] {job.title} ({seconds:.0f} s)" + ", failed" * (kind == "failed")
+                )
 
     def _say(self, text: str) -> None:
         with contextlib.suppress(OSError):  # the run goes on when nobody is reading
-            if self._bars.disable:
-                print(text, file=sys.stderr, flush=True)
-            else:
+            if self._bars:
                 self._bars.console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
+            else:
+                print(text, file=self._stream, flush=True)
+
+
+def _bars() -> Any:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    console = Console(file=sys.stderr)
+    return Progress(*columns, TimeElapsedColumn(), console=console, transient=True, refresh_per_second=4)

@@ -1,35 +1,29 @@
-"""`mvflow run`: prepare a run, hand it to the packaged Snakefile, and show how it goes."""
+"""`mvflow run`: validate, run the packaged Snakefile in this process, and show how it goes."""
 
 import contextlib
 import importlib.util
 import json
 import os
-import re
 import shutil
+import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from mvflow.bundled_files import bundled
 from mvflow.config.model import Config
 from mvflow.errors import MvflowError
-from mvflow.pipeline.agenda import REPORT, Agenda
 from mvflow.pipeline.display import Display
-from mvflow.pipeline.events import Follower, Reporter
-from mvflow.pipeline.graph import Item
-from mvflow.pipeline.layout import Layout
-from mvflow.pipeline.lock import RUN_VARIABLE, THIS_RUN, call_off
-from mvflow.pipeline.preparation import prepared
-from mvflow.pipeline.receipts import described, read_receipt, write_receipt
+from mvflow.pipeline.layout import REPORT
+from mvflow.pipeline.rules import ONLY_LOOKING, runs
+from mvflow.pipeline.run import Run
 from mvflow.storage.files import unwritable
 
-_ALWAYS = (
-    *("--config", "mvflow_launched=True", "--workflow-profile", "none", "--keep-going", "--nolock"),
-    *("--rerun-triggers", "mtime", "--drop-metadata", "--scheduler", "greedy", "--nocolor"),
-)
-_STOP_SECONDS = 60
+_ALWAYS = ("--workflow-profile", "none", "--nolock", "--scheduler", "greedy", "--nocolor")
+_NO_RATE_LIMIT = ("--max-jobs-per-timespan", "1000/50ms")
 _ROOM_BYTES = 2**20
 """With less free space than this, a full disk is the likely cause of a stop that nobody could explain."""
 
@@ -45,8 +39,7 @@ def snakemake_options(
                 "--account and --partition go with `--profile slurm`. For Dask workers in a queue, set "
                 "`account` and `partition` under `cluster:`."
             )
-        available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return ["--profile", "none", "--cores", str(cores or available or 1)]
+        return ["--profile", "none", "--cores", str(cores or _available_cores()), *_NO_RATE_LIMIT]
     if config.cluster.is_queue:
         raise MvflowError(
             f"--profile and `cluster: {config.cluster.type}` would both submit to the queue, and jobs would "
@@ -76,90 +69,116 @@ def _has_accounting() -> bool:
         return False
 
 
-@dataclass(frozen=True)
-class Outcome:
-    jobs: int
-    new_findings: int
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_workflow(config: Config, options: Sequence[str], wait: bool = True) -> Outcome:
-    """Raises for wrong settings before any work, and at the end if anything failed."""
-    layout = Layout(Path(config.results))
-    with prepared(config, wait) as agenda:
-        jobs = sum(entry.pending for entry in agenda.values())
-        if not jobs:
-            return Outcome(0, 0)
+def only_looks(options: Sequence[str]) -> bool:
+    """Whether these options make Snakemake describe the workflow, and not run it."""
+    from snakemake.cli import parse_args
+
+    return not ONLY_LOOKING.isdisjoint(options) or bool(parse_args(list(options))[1].dryrun)
+
+
+class Launch(Run):
+    def __init__(self, config: Config, options: Sequence[str]) -> None:
+        super().__init__(config)
+        self.options = options
+        self.stopped_by: int | None = None
+        self.jobs.key(REPORT)  # raises for missing files, before anything is written
+
+    def look(self) -> bool:
+        """Let Snakemake speak for itself."""
+        self.layout.root.mkdir(parents=True, exist_ok=True)
+        return self._snakemake()
+
+    def bring_up_to_date(self, cores: int | None, submits: bool, wait: bool, always: bool) -> bool:
+        """Whether there was anything to do. Raises for wrong settings before any job, and at the end if any
+        failed. Unless `always`, Snakemake is not even loaded when every store is current.
+        """
+        if submits:
+            _outlive_a_kill()
+        self.listen()
+        self.lock(wait)
+        self._earlier_changes, outdated = self._changes(), self.jobs.outdated()
+        if not outdated and not always:
+            return False
+        log = self.layout.logs / "snakemake.log"
         try:
-            shutil.rmtree(layout.private / ".snakemake", ignore_errors=True)
-            layout.logs.mkdir(exist_ok=True)
-            layout.snakemake_log.write_bytes(b"")
-            follower = Follower(layout.events)
+            log.parent.mkdir(exist_ok=True)
+            file = self.enter_context(open(log, "w", 1, "utf-8", "backslashreplace"))  # noqa: SIM115
+            self.display = self.enter_context(Display(self.layout, len(outdated)))
         except OSError as error:
-            raise unwritable(layout.logs, error) from error
-        with Display(agenda, follower) as display:
-            while _snakemake(layout, options, display) and _write_off_killed_jobs(layout, agenda, display):
-                pass
-        failures = read_receipt(layout, REPORT, agenda[REPORT].key)
-        if failures is None:
-            raise MvflowError(_why_stopped(layout, display.errors))
-        if failures:
-            raise MvflowError(f"{described(failures)}\nEverything else is in {layout.report}.")
-        return Outcome(jobs, len(json.loads(layout.changes.read_bytes())["new"]))
+            raise unwritable(log, error) from error
+        with ThreadPoolExecutor(1) as pool:  # the first worker starts while Snakemake is imported
+            validation = pool.submit(
+                self.validate, outdated, 1 if submits else cores or _available_cores(), not submits
+            )
+            importlib.import_module("snakemake.cli")
+        validation.result()
+        with contextlib.redirect_stdout(file), contextlib.redirect_stderr(file):
+            succeeded = self._snakemake()
+        if self.stopped_by or self.workers.stopped:
+            raise KeyboardInterrupt
+        if not succeeded:
+            if shutil.disk_usage(log).free < _ROOM_BYTES:
+                raise MvflowError(f"the disk of {log.parent.parent} is full. Free some space, and run again.")
+            self.report_failures()
+            said = "".join(f"  {line[:300]}\n" for line in log.read_text("utf-8").splitlines()[-12:] if line)
+            raise MvflowError(f"Snakemake stopped early:\n{said}See {log}. Run again to resume.")
+        return bool(outdated or self.display.total)
+
+    def new_findings(self) -> int:
+        """Those that this run has recorded."""
+        return 0 if self._changes() == self._earlier_changes else len(json.loads(self._changes())["new"])
+
+    def _changes(self) -> bytes:
+        return self.layout.changes.read_bytes() if self.layout.changes.exists() else b""
+
+    def listen(self) -> None:
+        """Take SIGTERM for Ctrl-C, at which Snakemake cancels what it has submitted. Only the first counts."""
+
+        def interrupt(number: int, _: object) -> None:
+            if self.stopped_by is None:
+                self.stopped_by = number
+                self.workers.stop()
+                raise KeyboardInterrupt
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, interrupt)
+
+    def on_start(self, jobs: int) -> None:
+        """Snakemake has counted its jobs, and put in a signal handler of its own."""
+        self.display.total = jobs
+        self.listen()
+
+    def _snakemake(self) -> bool:
+        from snakemake.cli import main
+
+        runs[self.layout.root.resolve()] = self
+        where = ["--snakefile", str(bundled("workflow") / "Snakefile"), "--directory", str(self.layout.root)]
+        try:
+            main([*where, *_ALWAYS, *self.options, "--config", "mvflow_launched=True"])
+        except SystemExit as ended:
+            if isinstance(ended.code, str):
+                print(ended.code, file=sys.stderr)
+            return not ended.code
+        return True
 
 
-def _snakemake(layout: Layout, options: Sequence[str], display: Display) -> bool:
-    """Whether it ended with some job failed, rather than finished or killed."""
-    snakefile = bundled("workflow") / "Snakefile"
-    command = [sys.executable, "-P", "-m", "snakemake", "report", "--snakefile", str(snakefile)]
-    with open(layout.snakemake_log, "ab") as log:
-        process = subprocess.Popen(
-            [*command, *_ALWAYS, *options],
-            cwd=layout.private,
-            env=os.environ | {RUN_VARIABLE: THIS_RUN},
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-        )
-    try:
-        while process.returncode is None:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(0.2)
-            display.update()
-    finally:
-        if process.poll() is None or process.returncode < 0:
-            call_off(layout)  # Snakemake then cancels what it has submitted, and jobs close their clusters
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(_STOP_SECONDS)
-    return process.returncode > 0
+def _outlive_a_kill() -> None:
+    """Go on in a child process, which cancels the submitted jobs even if this one dies by `kill -9`."""
+    watched, held = os.pipe()
+    if child := os.fork():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda number, _: os.kill(child, number))
+        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        os._exit(status if status >= 0 else 128 - status)
+    os.close(held)
 
+    def stop_with_parent() -> None:
+        os.read(watched, 1)
+        os.kill(os.getpid(), signal.SIGTERM)
 
-def _write_off_killed_jobs(layout: Layout, agenda: Agenda, display: Display) -> bool:
-    """Record the failure of jobs that died without a word, as at a queue's limits, so that the rest go on."""
-    killed = [job for job in display.unfinished if job != REPORT and not layout.receipt(job).exists()]
-    if display.errors or shutil.disk_usage(layout.root).free < _ROOM_BYTES:
-        return False
-    for job in killed:
-        reason = (
-            f"its job was killed, as by a limit on memory or time; see {layout.snakemake_log}. "
-            "Running again resumes it."
-        )
-        items = [Item(**item) for item in agenda[job].order["items"]]
-        failures = [[i.name, i.dataset, reason] for i in items if i.store is None or not i.current()]
-        write_receipt(layout, job, agenda[job].key, failures)
-        Reporter(layout.events, job).send("ended", "killed")
-    display.update()
-    return bool(killed)
-
-
-def _why_stopped(layout: Layout, errors: list[str]) -> str:
-    if errors:
-        return "\n".join([*dict.fromkeys(errors), "Finished work is kept: run again to resume."])
-    if shutil.disk_usage(layout.root).free < _ROOM_BYTES:
-        return f"the disk of {layout.root} is full. Free some space, and run again to resume."
-    lines = layout.snakemake_log.read_text("utf-8", "replace").splitlines()
-    causes = [i for i, line in enumerate(lines) if re.search(r"error[:\s]|Exception", line, re.IGNORECASE)]
-    excerpt = lines[causes[0] : causes[0] + 3] if causes else lines[-3:]
-    said = "".join(f"  {line[:300]}\n" for line in excerpt if line.strip())
-    for queued in sorted(layout.private.glob(".snakemake/slurm_logs/**/*.log"))[:1]:
-        said += f"SLURM's output is in {queued}.\n"
-    return f"Snakemake stopped early:\n{said}See {layout.snakemake_log}. Run again to resume."
+    threading.Thread(target=stop_with_parent, daemon=True).start()

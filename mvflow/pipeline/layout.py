@@ -1,79 +1,69 @@
-"""Where things lie under `results`."""
+"""The workflow's jobs by name, and where their files lie under `results`."""
 
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
+class Job(NamedTuple):
+    rule: str
+    name: str = ""
+    """The analysis or study."""
+    dataset: str = ""
+
+    @property
+    def label(self) -> str:
+        """A relative path, for its log."""
+        return "/".join(filter(None, self[:2] if self.rule == "study" else self))
+
+    @property
+    def title(self) -> str:
+        return {
+            "ingest": f"read {self.dataset}",
+            "analyse": f"{self.name} on {self.dataset}",
+            "study": f"study {self.name}",
+            "report": "summary and report",
+        }[self.rule]
+
+
+REPORT = Job("report", "all")
+
+
+def ingest_job(dataset: str) -> Job:
+    return Job("ingest", dataset=dataset)
+
+
 class Layout:
-    root: Path
-
-    @property
-    def private(self) -> Path:
-        """Bookkeeping. Deleting it loses no result."""
-        return self.root / ".mvflow"
-
-    @property
-    def summary(self) -> Path:
-        return self.root / "summary.tsv"
-
-    @property
-    def report(self) -> Path:
-        return self.root / "report.html"
-
-    @property
-    def changes(self) -> Path:
-        return self.root / "changes.json"
-
-    @property
-    def history(self) -> Path:
-        """The changes of every run, and the findings that the next run is compared with."""
-        return self.root / "history"
-
-    @property
-    def failures(self) -> Path:
-        """One line for each failure of the last run."""
-        return self.private / "failures.txt"
-
-    @property
-    def incomplete(self) -> Path:
+    def __init__(self, root: str | Path) -> None:
+        self.root = root = Path(root)
+        self.summary, self.report = root / "summary.tsv", root / "report.html"
+        self.changes, self.history = root / "changes.json", root / "history"
+        self.reported = self.history / ".reported"
+        """The key of the results that the summary, the report and the changes describe."""
+        self.logs = root / "logs"
+        self.private = private = root / ".mvflow"
+        """Deleting it between runs loses no result."""
+        self.lock, self.checkpoints = private / "run.lock", private / "checkpoints"
+        self.incomplete = private / "incomplete"
         """Exists while the summary and the report are those of a run with failures."""
-        return self.private / "incomplete"
+        self.current_run = private / "run"
+        """What the jobs of one run share, since they may be on other machines."""
+        self.settings, self.events = self.current_run / "settings.json", self.current_run / "events"
 
-    @property
-    def agenda(self) -> Path:
-        return self.private / "agenda.json"
+    def store(self, job: Job) -> Path:
+        if job.rule == "ingest":
+            return self.root / "datasets" / f"{job.dataset}.zarr"
+        folder = ("studies", job.name) if job.rule == "study" else (job.name, job.dataset)
+        return self.root.joinpath(*folder, "results.zarr")
 
-    @property
-    def receipts(self) -> Path:
-        return self.private / "receipts"
+    def output(self, job: Job) -> Path:
+        """The file that a job writes last, and that stands for its store."""
+        if job == REPORT:
+            return self.summary
+        name = {"ingest": f"{job.dataset}.json", "analyse": "results.tsv", "study": "power.tsv"}[job.rule]
+        return self.store(job).with_name(name)
 
-    @property
-    def events(self) -> Path:
-        return self.private / "events"
+    def log(self, job: Job) -> Path:
+        return self.logs / f"{job.label}.log"
 
-    @property
-    def logs(self) -> Path:
-        return self.root / "logs"
-
-    @property
-    def snakemake_log(self) -> Path:
-        return self.logs / "snakemake.log"
-
-    def dataset(self, name: str) -> Path:
-        return self.root / "datasets" / f"{name}.zarr"
-
-    def result(self, analysis: str, dataset: str) -> Path:
-        return self.root / analysis / dataset / "results.zarr"
-
-    def study(self, name: str) -> Path:
-        return self.root / "studies" / name / "results.zarr"
-
-    def receipt(self, job: str) -> Path:
-        return self.receipts / f"{job}.json"
-
-    def log(self, job: str) -> Path:
-        return self.logs / f"{job}.log"
-
-    def checkpoints(self, key: str) -> Path:
-        return self.private / "checkpoints" / key
+    def failure(self, job: Job) -> Path:
+        return self.current_run / "failures" / f"{job.label}.txt"

@@ -1,52 +1,71 @@
-"""The last job: all stores into summary.tsv and report.html."""
+"""What the rule `report` does, in a worker: all stores into summary.tsv, report.html and changes.json."""
 
+import contextlib
+import json
 import logging
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
-from mvflow.errors import MvflowError
+from mvflow.config.model import Config
 from mvflow.monitoring.changes import Changes
-from mvflow.pipeline.order import Order
+from mvflow.pipeline.jobs import Jobs
+from mvflow.pipeline.layout import Job, Layout
 from mvflow.report.html.page import render_report
 from mvflow.report.run import Failure, Run
 from mvflow.report.summary import as_tsv, summary_table
 from mvflow.storage.files import write_whole
+from mvflow.storage.fingerprint import digest
 from mvflow.storage.store import read_store
 
 log = logging.getLogger("mvflow")
 
 
-def write_outputs(order: Order) -> list[list[str]]:
-    """Returns the failures of the whole run. A store left by an earlier run is not reported as this one's."""
-    layout, failures = order.layout, list(order.earlier_failures)
-    failed = {(name, dataset) for name, dataset, _ in failures}
-    results, studies = {}, {}
-    for item in order.items:
-        if (item.name, item.dataset) in failed:
-            continue
-        try:
-            store = read_store(str(item.store), "results")
-        except MvflowError as error:
-            failures.append([item.name, item.dataset, str(error)])
-            continue
-        if Path(str(item.store)) == layout.study(item.name):
-            studies[item.name] = store
-        else:
-            results[item.name, item.dataset] = store
+def report(config: Config, failures: dict[Job, str]) -> None:
+    """The earlier store of a job that failed is left out."""
+    jobs = Jobs(config)
+    layout = jobs.layout
+    stores = {job: read_store(layout.store(job), "results") for job in jobs.results if job not in failures}
     run = Run(
-        results, [Failure(*failure) for failure in failures], studies, configuration=order.config.given()
+        {(job.name, job.dataset): store for job, store in stores.items() if job.rule == "analyse"},
+        [Failure(job.name, job.dataset, reason) for job, reason in failures.items()],
+        {job.name: store for job, store in stores.items() if job.rule == "study"},
+        configuration=config.given(),
     )
-    changes = Changes(results, failures, layout.history)
-    run = replace(run, changes=changes.content)
-    summary, report = as_tsv(summary_table(run)), render_report(run)
+    key = digest(*(store.attrs["key"] for store in stores.values()), *failures.items())
+    told = _changes_told(layout, key)
+    changes = Changes(run, layout)
+    run = replace(run, changes=told or changes.content)
+    summary, page = as_tsv(summary_table(run)), render_report(run)
+    if failures:
+        _keep_complete_outputs(layout)
+    if not told:
+        layout.reported.unlink(missing_ok=True)
     write_whole(layout.summary, summary)
-    write_whole(layout.report, report)
-    lines = [f"{' on '.join(filter(None, where))} failed: {reason}\n" for *where, reason in failures]
-    write_whole(layout.failures, "".join(lines))
-    changes.record(layout.changes)
-    warnings = [(*where, text) for where, store in results.items() for text in store.attrs["warnings"]]
+    write_whole(layout.report, page)
+    if not failures:
+        layout.incomplete.unlink(missing_ok=True)
+    if not told:
+        changes.record()
+        write_whole(layout.reported, key)
+    warnings = [(*where, text) for where, store in run.results.items() for text in store.attrs["warnings"]]
     for warning in warnings[:10]:
         log.warning("Warning: %s on %s: %s", *warning)
     if len(warnings) > 10:
         log.warning("The report has %d more warnings.", len(warnings) - 10)
-    return failures
+
+
+def _changes_told(layout: Layout, key: str) -> dict[str, Any] | None:
+    """Reporting the same results again must neither wipe their news nor announce it twice."""
+    with contextlib.suppress(OSError, ValueError):
+        if layout.reported.read_text() == key:
+            return dict(json.loads(layout.changes.read_bytes()))
+    return None
+
+
+def _keep_complete_outputs(layout: Layout) -> None:
+    """The summary and report of the last run without a failure stay in `history`."""
+    for path in (layout.summary, layout.report):
+        if path.exists() and not layout.incomplete.exists():
+            kept = layout.history / f"last-complete-{path.name}"
+            write_whole(kept, path.read_bytes().decode("utf-8", "replace"))
+    layout.incomplete.touch()

@@ -1,14 +1,16 @@
 """What a job asks of Snakemake, or of a batch queue, given the size of its work. Imports nothing heavy."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from mvflow.execution.cluster.settings import Cluster
+from mvflow.execution.cluster.connection import WORTH_A_CLUSTER
+from mvflow.execution.cluster.settings import Cluster
 
 _PROCESS_MB = 600
 """A process with the numerical stack loaded and kernels compiled."""
 _MOST_THREADS = 64
+BYTES_PER_ROW = 250
+"""Of a table of results, roughly."""
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip", ".xlsx", ".parquet", ".npz")
 
 
@@ -19,20 +21,17 @@ class Size(NamedTuple):
     megabytes: float = 0.0
     rows: int = 0
 
-    def threads(self, cluster: "Cluster") -> int:
-        from mvflow.execution.cluster.connection import WORTH_A_CLUSTER
+    @property
+    def duration(self) -> str:
+        amount = (
+            f"{self.seconds / 60:,.0f} minutes" if self.seconds > 100 else f"{max(self.seconds, 1):.0f} s"
+        )
+        return f"roughly {amount} on one core"
 
+    def threads(self, cluster: Cluster) -> int:
         if cluster.type != "local":
             return 1
         return cluster.workers or min(max(1, math.ceil(self.seconds / WORTH_A_CLUSTER)), _MOST_THREADS)
-
-
-def one_after_another(sizes: list[Size]) -> Size:
-    return Size(
-        sum(size.seconds for size in sizes),
-        max((size.megabytes for size in sizes), default=0.0),
-        sum(size.rows for size in sizes),
-    )
 
 
 def ingest_size(path: str, size: int, files: int) -> Size:

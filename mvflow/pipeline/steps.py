@@ -1,84 +1,134 @@
-"""Bringing one store up to date: a dataset, an analysis of it, or a study."""
+"""What the rules `ingest`, `analyse` and `study` do, in a worker. Each writes its store, and then its output."""
 
 import datetime
+import functools
 import json
 import logging
 from pathlib import Path
 
 import xarray as xr
 
+from mvflow.analysis.run import analyse
+from mvflow.analysis.source import InStore, Source
+from mvflow.config.model import Config
 from mvflow.errors import MvflowError
 from mvflow.execution.checkpoints import Checkpoints
-from mvflow.execution.cluster.connection import Connection
+from mvflow.execution.cluster.connection import ClusterError, Connection
 from mvflow.execution.runner import Runner
-from mvflow.io.fingerprint import file_fingerprint, fingerprint, in_place, input_files
-from mvflow.io.ingest import ingest, with_findings
-from mvflow.pipeline.graph import Item
-from mvflow.pipeline.order import Order
+from mvflow.io.fingerprint import fingerprint, in_place
+from mvflow.io.ingest import ingest, open_dataset, with_findings
+from mvflow.io.spec import DatasetSpec
+from mvflow.pipeline.jobs import Jobs
+from mvflow.pipeline.layout import Job, ingest_job
+from mvflow.pipeline.workers import Fatal, kept
+from mvflow.report.run import Run
+from mvflow.report.summary import as_tsv, summary_table
 from mvflow.storage.files import write_whole
-from mvflow.storage.manifest import stored_attrs
+from mvflow.storage.fingerprint import file_fingerprint
+from mvflow.storage.manifest import DamagedStore, StoreFiles, stored_attrs
 from mvflow.storage.store import read_store, write_store
 
 log = logging.getLogger("mvflow")
 
 
-def ingest_dataset(order: Order, item: Item) -> None:
-    ingest(order.config.datasets[item.dataset], order.layout.dataset(item.dataset))
+def perform(config: Config, job: Job, threads: int) -> None:
+    jobs = Jobs(config)
+    if job.rule == "ingest":
+        return _ingest(jobs, job)
+    try:
+        results = _results(jobs, job, threads)
+    except DamagedStore:
+        if not job.dataset or in_place(config.datasets[job.dataset]):
+            raise
+        log.warning("The store of %s is damaged, so it is rebuilt from its files.", job.dataset)
+        ingest(config.datasets[job.dataset], jobs.layout.store(ingest_job(job.dataset)))
+        results = _results(Jobs(config), job, threads)
+    if job.rule == "study":
+        from mvflow.studies.run import study_table
+
+        table = study_table(results)
+    else:
+        table = summary_table(Run({(job.name, job.dataset): results}))
+    write_whole(jobs.layout.output(job), as_tsv(table))
 
 
-def compute(order: Order, item: Item, connection: Connection) -> None:
-    title = " on ".join(filter(None, [item.name, item.dataset]))
-    checkpoints = Checkpoints(order.layout.checkpoints(item.key))
-    runner = Runner(connection, checkpoints, title)
-    results = _study(order, item, runner) if order.rule == "study" else _analysis(order, item, runner)
-    if item.dataset:
-        spec = order.config.datasets[item.dataset]
-        if in_place(spec) and fingerprint(spec) != order.fingerprints[item.dataset]:
+def _ingest(jobs: Jobs, job: Job) -> None:
+    before = jobs.key(job)
+    location = ingest(jobs.config.datasets[job.dataset], jobs.layout.store(job))
+    record = {"store": location, "inputs": jobs.files(job), "fingerprint": before}
+    write_whole(jobs.layout.output(job), json.dumps(record, indent=1))
+
+
+def _results(jobs: Jobs, job: Job, threads: int) -> xr.Dataset:
+    """A job's results: from its store if that is current, or else computed and stored."""
+    config, layout = jobs.config, jobs.layout
+    spec = config.datasets.get(job.dataset)
+    if spec and not in_place(spec):  # its files may have changed since they were read
+        stored = StoreFiles(layout.store(ingest_job(job.dataset)))
+        jobs.fingerprints[job.dataset] = stored.attrs()["fingerprint"]
+    if jobs.has_result(job):
+        return read_store(layout.store(job), "results")
+    key = jobs.key(job)
+    checkpoints = Checkpoints(layout.checkpoints / jobs.checkpoint_key(job))
+    connect = functools.partial(Connection, config.cluster, threads, layout.log(job).with_suffix(".workers"))
+    connection = kept.get((job.rule, job.name, threads), connect)
+    runner = Runner(connection, checkpoints, " on ".join(filter(None, job[1:])))
+    try:
+        results = (_study if job.rule == "study" else _analysis)(jobs, job, runner)
+    except ClusterError as error:
+        raise Fatal(str(connection.fault or error)) from error
+    inputs = jobs.files(job)
+    if spec:
+        if in_place(spec) and fingerprint(spec) != jobs.fingerprints[job.dataset]:
             checkpoints.clear()
             raise MvflowError(f"{spec.path} changed while it was being read. Run again once it is at rest.")
+        inputs = jobs.files(ingest_job(job.dataset)) + inputs
         results.attrs |= {
-            "dataset": item.dataset,
+            "dataset": job.dataset,
             "dataset_settings": spec.model_dump_json(exclude_unset=True),
         }
     results.attrs |= {
-        "key": item.key,
-        "inputs": json.dumps({path: file_fingerprint(path) for path in _inputs(order, item)}),
+        "key": key,
+        "inputs": json.dumps({path: file_fingerprint(path) for path in inputs}),
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
     }
-    write_store(results, str(item.store), "results")
+    write_store(results, layout.store(job), "results")
     checkpoints.clear()
-    log.info("%s: done", title, extra={"file_only": True})
-
-
-def _analysis(order: Order, item: Item, runner: Runner) -> xr.Dataset:
-    from mvflow.api.analyses import run_analysis
-
-    array, source = order.open(item.dataset)
-    array = with_findings(array, order.config.datasets[item.dataset])
-    analysis = order.config.analysis_for(item.name, item.dataset)
-    earlier = None
-    if analysis.windows and stored_attrs(str(item.store), verify=True):
-        earlier = read_store(str(item.store), "results")
-    results = run_analysis(array, analysis, order.config.seed, runner, source, earlier)
-    return results.assign_attrs(analysis=item.name)
-
-
-def _study(order: Order, item: Item, runner: Runner) -> xr.Dataset:
-    from mvflow.report.summary import as_tsv
-    from mvflow.studies.run import run_study, study_table
-
-    array, source = order.open(item.dataset) if item.dataset else (None, None)
-    study = order.config.studies[item.name]
-    if item.dataset and study.missing is None:
-        study = study.model_copy(update={"missing": order.config.datasets[item.dataset].missing})
-    results = run_study(study, order.config.seed, runner, array, source)
-    write_whole(Path(str(item.store)).with_name("power.tsv"), as_tsv(study_table(results)))
+    log.debug("%s: done", job.title)
     return results
 
 
-def _inputs(order: Order, item: Item) -> list[str]:
-    files = input_files(order.config.datasets[item.dataset]) if item.dataset else []
-    if order.rule == "study":
-        return files + order.config.studies[item.name].input_files()
-    sets = order.config.analyses[item.name].sets
-    return [*files, sets] if isinstance(sets, str) else files
+def _open(jobs: Jobs, dataset: str) -> tuple[xr.DataArray, Source]:
+    """An ingested dataset, lazily, and the way for tasks to read it."""
+    spec = jobs.config.datasets[dataset]
+    location = spec.path if in_place(spec) else str(jobs.layout.store(ingest_job(dataset)))
+    opener = functools.partial(open_dataset, spec, location)
+    return opener(), InStore(f"{location} {jobs.fingerprints[dataset]}", opener)
+
+
+def _analysis(jobs: Jobs, job: Job, runner: Runner) -> xr.Dataset:
+    config, store = jobs.config, jobs.layout.store(job)
+    array, source = _open(jobs, job.dataset)
+    array = with_findings(array, config.datasets[job.dataset])
+    analysis = config.analysis_for(job.name, job.dataset)
+    earlier = _earlier(store, config.datasets[job.dataset]) if analysis.windows else None
+    return analyse(array, analysis, config.seed, runner, source, earlier).assign_attrs(analysis=job.name)
+
+
+def _earlier(store: Path, spec: DatasetSpec) -> xr.Dataset | None:
+    """The windows monitored so far, unless they measured something else."""
+    if not (attrs := stored_attrs(store, verify=True)):
+        return None
+    then = DatasetSpec.parse(json.loads(attrs["dataset_settings"]))
+    same = all(getattr(then, name) == getattr(spec, name) for name in ("value", "transform", "resample"))
+    return read_store(store, "results") if same else None
+
+
+def _study(jobs: Jobs, job: Job, runner: Runner) -> xr.Dataset:
+    from mvflow.studies.run import run_study
+
+    array, source = _open(jobs, job.dataset) if job.dataset else (None, None)
+    study = jobs.config.studies[job.name]
+    if job.dataset and study.missing is None:
+        study = study.model_copy(update={"missing": jobs.config.datasets[job.dataset].missing})
+    return run_study(study, jobs.config.seed, runner, array, source)

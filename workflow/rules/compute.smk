@@ -1,58 +1,86 @@
+# Snakemake wipes a rule's outputs before it runs, and an earlier store must outlive a rerun that fails.
+# So each job swaps its store in whole, and then writes its declared output, which stands for the store.
+
+
 rule ingest:
-    """Read a dataset, or a batch of small ones, into Zarr stores."""
+    """Read a dataset's files into datasets/{dataset}.zarr, unless it is a store that is read in place."""
+    input:
+        mvflow.inputs("ingest"),
     output:
-        wiring.receipt("ingest"),
+        paths.root / "datasets/{dataset}.json",
     log:
-        wiring.log("ingest"),
-    conda:
-        own_environment
-    threads: wiring.threads("ingest")
+        paths.logs / "ingest/{dataset}.log",
+    wildcard_constraints:
+        dataset=DATASET,
     resources:
-        mem_mb=wiring.mem_mb("ingest"),
-        runtime=wiring.runtime("ingest"),
+        mem_mb=mvflow.mem_mb("ingest"),
+        runtime=mvflow.runtime("ingest"),
     params:
-        job=wiring.arguments("ingest"),
-    shell:
-        JOB
+        version=__version__,
+        settings=mvflow.settings("ingest"),
+        fingerprint=mvflow.fingerprint("ingest"),
+    run:
+        mvflow.execute("ingest", wildcards, threads)
 
 
 rule analyse:
-    """Run one analysis on a dataset, or on a batch of small ones."""
+    """Run one analysis on one dataset, into results.zarr and its table."""
     input:
-        wiring.needs("analyse"),
+        mvflow.inputs("analyse"),
     output:
-        wiring.receipt("analyse"),
+        paths.root / "{analysis}/{dataset}/results.tsv",
     log:
-        wiring.log("analyse"),
-    conda:
-        own_environment
-    localrule: wiring.submits
-    threads: wiring.threads("analyse")
+        paths.logs / "analyse/{analysis}/{dataset}.log",
+    wildcard_constraints:
+        analysis=ANALYSIS,
+        dataset=DATASET,
+    localrule: submits_workers
+    threads: mvflow.threads("analyse")
     resources:
-        mem_mb=wiring.mem_mb("analyse"),
-        runtime=wiring.runtime("analyse"),
+        mem_mb=mvflow.mem_mb("analyse"),
+        runtime=mvflow.runtime("analyse"),
     params:
-        job=wiring.arguments("analyse"),
-    shell:
-        JOB
+        version=__version__,
+        settings=mvflow.settings("analyse"),
+        fingerprint=mvflow.fingerprint("analyse"),
+    run:
+        mvflow.execute("analyse", wildcards, threads)
 
 
 rule study:
-    """Run one study of power and level."""
+    """Run one study of power and level, into results.zarr and its table."""
     input:
-        wiring.needs("study"),
+        mvflow.inputs("study"),
     output:
-        wiring.receipt("study"),
+        paths.root / "studies/{study}/power.tsv",
     log:
-        wiring.log("study"),
-    conda:
-        own_environment
-    localrule: wiring.submits
-    threads: wiring.threads("study")
+        paths.logs / "study/{study}.log",
+    wildcard_constraints:
+        study=STUDY,
+    localrule: submits_workers
+    threads: mvflow.threads("study")
     resources:
-        mem_mb=wiring.mem_mb("study"),
-        runtime=wiring.runtime("study"),
+        mem_mb=mvflow.mem_mb("study"),
+        runtime=mvflow.runtime("study"),
     params:
-        job=wiring.arguments("study"),
-    shell:
-        JOB
+        version=__version__,
+        settings=mvflow.settings("study"),
+        fingerprint=mvflow.fingerprint("study"),
+    run:
+        mvflow.execute("study", wildcards, threads)
+
+
+rule store:
+    """Bring a results.zarr up to date for a rule that names it as an input."""
+    input:
+        mvflow.table_beside_store,
+    output:
+        update(directory(paths.root / "{section}/{name}/results.zarr")),
+    log:
+        paths.logs / "store/{section}/{name}.log",
+    wildcard_constraints:
+        section=f"{ANALYSIS}|studies",
+        name=f"{DATASET}|{STUDY}",
+    localrule: True
+    run:
+        pass

@@ -1,35 +1,17 @@
 rule report:
-    """Gather all results into the summary and the report."""
+    """Gather all results into the summary and the report. `update` keeps the earlier ones until then."""
     input:
-        wiring.needs("report"),
+        mvflow.inputs("report"),
     output:
-        published(),
-        wiring.failures,
-        wiring.report_receipt,
+        report(update(paths.summary), "../report/summary.rst", "Results"),
+        report(update(paths.report), "../report/report.rst", "Results"),
     log:
-        wiring.report_log,
-    conda:
-        own_environment
+        paths.logs / "report/all.log",
     resources:
-        mem_mb=wiring.mem_mb("report"),
-        runtime=wiring.runtime("report"),
+        mem_mb=mvflow.mem_mb("report"),
+        runtime=mvflow.runtime("report"),
     params:
-        job=wiring.arguments("report"),
-    shell:
-        JOB
-
-
-rule verdict:
-    """Fail the workflow, after all else is done, if any dataset failed."""
-    input:
-        failures=wiring.failures,
-        receipt=wiring.report_receipt,
-    output:
-        touch(wiring.complete),
-    log:
-        wiring.verdict_log,
-    localrule: True
-    conda:
-        own_environment
-    shell:
-        "tee {log:q} < {input.failures:q} >&2; test ! -s {input.failures:q}"
+        version=__version__,
+        fingerprint=mvflow.fingerprint("report"),
+    run:
+        mvflow.execute("report", wildcards, threads)

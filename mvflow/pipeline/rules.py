@@ -1,0 +1,228 @@
+"""What the Snakefile's rules ask of mvflow: their inputs, params and resources, and their work."""
+
+import atexit
+import contextlib
+import functools
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from mvflow.config.loading import from_snakemake
+from mvflow.errors import MvflowError
+from mvflow.pipeline import resources
+from mvflow.pipeline.cleanup import prune_snakemake_logs, unlock_snakemake
+from mvflow.pipeline.layout import REPORT, Job, Layout, ingest_job
+from mvflow.pipeline.run import Run
+from mvflow.storage.files import is_url
+
+ONLY_LOOKING = {
+    *("--lint", "--dag", "--rulegraph", "--filegraph", "--d3dag", "--list", "--list-rules", "-l"),
+    *("--summary", "-S", "--detailed-summary", "-D", "--unlock", "--list-changes", "--lc", "--help", "-h"),
+}
+"""Snakemake's options that, like a dry run, run nothing, and so need not wait for the results."""
+
+runs: dict[Path, Run] = {}
+"""Those of this process, by results folder. A module may be read more than once."""
+
+
+class Rules:
+    """Made whenever Snakemake reads the Snakefile: in the process that the user started, and in submitted jobs."""
+
+    def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
+        self.workflow, self.launched = workflow, bool(config.get("mvflow_launched"))
+        self.looking = workflow.output_settings.dryrun or not ONLY_LOOKING.isdisjoint(sys.argv)
+        self.standalone = Path(workflow.main_snakefile).with_name("rules") == Path(
+            str(workflow.current_basedir)
+        )
+        with _plain_errors():
+            self.run = self._find_run(config)
+            self.jobs = self.run.jobs
+            root = os.curdir if self.launched else self._relative(self.run.layout.root)
+            if "{" in root or "}" in root:
+                raise MvflowError(f"Snakemake reads the braces in {root} as wildcards. Use `mvflow run`.")
+        self.paths = Layout(root)
+        if self.run.holds_lock:
+            outputs = [*map(self.paths.output, self.jobs.all), *map(self.paths.store, self.jobs.results)]
+            unlock_snakemake(Path(".snakemake"), {*map(str, outputs), str(self.paths.report)})
+            if self.standalone:
+                prune_snakemake_logs(Path(".snakemake"))
+
+    def _find_run(self, config: Mapping[str, Any]) -> Run:
+        """`mvflow run` has begun one, and starts Snakemake in its results folder."""
+        settings = None if self.launched else from_snakemake(config, self.workflow.configfiles)
+        root = Path(settings.results if settings else os.curdir).resolve()
+        if not self.workflow.is_main_process:
+            return Run.joined(Layout(root))
+        if settings and root not in runs:
+            run = runs[root] = Run(settings)
+            if not self.looking:
+                run.lock()
+                _stop_at_ctrl_c(run)
+                atexit.register(_finish, run)
+        if settings and settings != runs[root].jobs.config:
+            raise MvflowError(f"two configurations write to {root}. Give each its own `results`.")
+        return runs[root]
+
+    def _relative(self, path: str | Path) -> str:
+        """Relative to the working directory if it lies within, which is how users name it in their rules."""
+        return os.path.relpath(path) if self.launched or Path(path).is_relative_to(Path.cwd()) else str(path)
+
+    def _job(self, rule: str, wildcards: Any) -> Job:
+        if rule == "study":
+            return Job(rule, wildcards.study, self.jobs.config.studies[wildcards.study].dataset or "")
+        return REPORT if rule == "report" else Job(rule, wildcards.get("analysis", ""), wildcards.dataset)
+
+    @functools.cached_property
+    def _made_by_rules(self) -> set[Job]:
+        """The jobs that wait for a host workflow's files. Known once all rules are read, which is also when
+        the other jobs are validated.
+        """
+        jobs, waiting = self.jobs, set[Job]()
+        if self.launched or not self.workflow.is_main_process:
+            return waiting
+        for job in jobs.all:
+            made = (r.is_producer(self._relative(f)) for f in jobs.files(job) for r in self.workflow.rules)
+            if (not self.standalone and any(made)) or waiting.intersection(jobs.needs(job)):
+                waiting.add(job)
+        with _plain_errors():
+            for job in jobs.all:
+                if job not in waiting:
+                    jobs.key(job)
+            ready = [job for job in jobs.outdated() if job not in waiting]
+            if not self.looking:
+                self.run.validate(ready, may_ingest=self.standalone and self.workflow.local_exec)
+            elif self.workflow.output_settings.dryrun:
+                self.run.validate(ready)
+        return waiting
+
+    def _key(self, job: Job) -> str:
+        """Snakemake asks again just before the job, when a host's rules have made its files."""
+        if job in self._made_by_rules:
+            self.jobs.fingerprints.pop(job.dataset, None)
+        with contextlib.suppress(MvflowError):
+            return self.jobs.key(job)
+        return "unknown"
+
+    def inputs(self, rule: str) -> Callable[[Any], list[str]]:
+        def inputs(wildcards: Any) -> list[str]:
+            job = self._job(rule, wildcards)
+            self._force_if_stale(job)
+            files = [self._relative(path) for path in self.jobs.files(job) if not is_url(path)]
+            outputs = [str(self.paths.output(other)) for other in self.jobs.needs(job)]
+            return outputs + [path for path in files if _can_be_an_input(path)]
+
+        return inputs
+
+    def _force_if_stale(self, job: Job) -> None:
+        """Snakemake cannot see that a store is damaged, nor that params differ from those of a run that it has
+        no record of, as from another working directory. Such a job is forced, as by `--forcerun`.
+        """
+        from snakemake.io import IOFile
+        from snakemake.settings.types import RerunTrigger
+
+        workflow, output, key = self.workflow, str(self.paths.output(job)), self._key(job)
+        if not workflow.is_main_process or not (
+            os.path.exists(output) or (job != REPORT and self.paths.store(job).exists())
+        ):
+            return
+        recorded = workflow.persistence.params(IOFile(output))
+        noticed = recorded and repr(key) not in recorded and RerunTrigger.PARAMS in workflow.rerun_triggers
+        if not noticed and not self.jobs.is_current(job):
+            workflow.dag.forcefiles.add(output)
+
+    def table_beside_store(self, wildcards: Any) -> str:
+        study = wildcards.section == "studies"
+        job = Job("study", wildcards.name) if study else Job("analyse", wildcards.section, wildcards.name)
+        return str(self.paths.output(job))
+
+    def settings(self, rule: str) -> Callable[[Any], dict[str, Any]]:
+        return lambda wildcards: self.jobs.settings(self._job(rule, wildcards))
+
+    def fingerprint(self, rule: str) -> Callable[[Any], str]:
+        return lambda wildcards: self._key(self._job(rule, wildcards))
+
+    def _size(self, rule: str, wildcards: Any) -> resources.Size:
+        job = self._job(rule, wildcards)
+        unplanned = rule in ("analyse", "study") and job in self._made_by_rules and job not in self.run.sizes
+        if unplanned and self.run.holds_lock and self._key(job) != "unknown":
+            read = not job.dataset or self.jobs.is_current(ingest_job(job.dataset))
+            if read and not self.jobs.is_current(job):
+                self.run.plan([job])
+        return self.run.size(job)
+
+    def threads(self, rule: str) -> Callable[[Any], int]:
+        return lambda wildcards: self._size(rule, wildcards).threads(self.jobs.config.cluster)
+
+    def mem_mb(self, rule: str) -> Callable[[Any, int, int], int]:
+        return lambda wildcards, threads, attempt: resources.mem_mb(
+            self._size(rule, wildcards).megabytes, threads, attempt
+        )
+
+    def runtime(self, rule: str) -> Callable[[Any, int, int], int]:
+        return lambda wildcards, threads, attempt: resources.minutes(
+            self._size(rule, wildcards).seconds, threads, attempt
+        )
+
+    def execute(self, rule: str, wildcards: Any, threads: int) -> None:
+        from snakemake.exceptions import WorkflowError
+
+        try:
+            self.run.execute(self._job(rule, wildcards), threads)
+        except MvflowError as error:
+            raise WorkflowError(str(error)) from None
+
+    def configure_snakemake(self, snakefile: dict[str, Any]) -> None:
+        """One failed dataset stops no other, and no job starts a Snakemake of its own.
+
+        Snakemake spends seconds on a new process for each `run:` job, but only a thread on a rule that has a
+        shell command. Ours just wait for a worker, so they are given one, which is shown and never run.
+        """
+        if self.workflow.execution_settings:
+            self.workflow.execution_settings.keep_going = True
+        for rule in self.workflow.rules:
+            if getattr(rule.run_func, "__globals__", None) is snakefile and rule.is_run:
+                rule.shellcmd = "# in a worker process of mvflow"
+
+
+def _can_be_an_input(path: str) -> bool:
+    """Snakemake takes braces for wildcards, and fails a job whose input is dated in the future. Such files are
+    followed by their fingerprints alone.
+    """
+    ahead = os.path.exists(path) and os.path.getmtime(path) > time.time()
+    return not ahead and "{" not in path and "}" not in path
+
+
+def _stop_at_ctrl_c(run: Run) -> None:
+    """Snakemake waits for its running jobs, so the workers must hear of it first."""
+    earlier = signal.getsignal(signal.SIGINT)
+
+    def interrupt(number: int, frame: Any) -> None:
+        run.workers.stop()
+        earlier(number, frame)  # type: ignore[misc, operator]
+
+    if callable(earlier):
+        signal.signal(signal.SIGINT, interrupt)
+
+
+def _finish(run: Run) -> None:
+    """At exit, since Snakemake ignores the `onerror` of a module."""
+    with run:
+        try:
+            run.report_failures()
+        except MvflowError as error:
+            print(f"Error: {error}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def _plain_errors() -> Iterator[None]:
+    """Snakemake would add a traceback."""
+    try:
+        yield
+    except MvflowError as error:
+        sys.exit(f"Error: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,119 @@
+"""Planning jobs without running them, to find their mistakes and sizes: before a run, and for `mvflow check`."""
+
+import math
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mvflow.analysis.observations import refuse_missing
+from mvflow.analysis.plan import Plan, make_plan, procedures_of
+from mvflow.analysis.selection import Selection
+from mvflow.analysis.source import InStore, Source
+from mvflow.analysis.tiling import estimate
+from mvflow.config.model import Config
+from mvflow.errors import Misspelt, MvflowError, listing
+from mvflow.io.ingest import ingest, open_dataset, read_coordinates, with_findings
+from mvflow.pipeline.jobs import Jobs, placed
+from mvflow.pipeline.layout import Job, Layout, ingest_job
+from mvflow.pipeline.resources import Size
+from mvflow.pipeline.verdicts import Verdict
+
+_MB_PER_ROW = 1e-3
+"""The job's own process holds the table of results."""
+_LABELS_APART = (".npy", ".npz", ".nc", ".h5", ".hdf5", ".h5ad", ".zarr")
+
+
+def validate(config: Config, jobs: list[Job], may_ingest: bool) -> list[Verdict]:
+    """For jobs of one dataset, from its labels. A table must be parsed for those, so with `may_ingest` it is
+    stored at once, and the job that would have parsed it again finds that done.
+    """
+    labels: xr.Dataset | Exception | None = None
+    if dataset := jobs[0].dataset:
+        spec, store = config.datasets[dataset], Layout(config.results).store(ingest_job(dataset))
+        try:
+            if may_ingest and not spec.path.endswith(_LABELS_APART):
+                ingest(spec, store)
+            labels = read_coordinates(spec, store)
+        except Exception as error:  # whatever a damaged file causes, the other datasets must go on
+            labels = error
+    return [_verdict(config, job, labels) for job in jobs]
+
+
+def check(config: Config) -> Iterator[Verdict]:
+    """For every job, from the values as well. Writes nothing under `results`."""
+    jobs = Jobs(config)
+    for reading in jobs.ingests:
+        spec, key = config.datasets[reading.dataset], jobs.key(reading)
+        with tempfile.TemporaryDirectory() as scratch:
+            store = jobs.layout.store(reading) if jobs.is_current(reading) else Path(scratch, "data.zarr")
+            try:
+                array = with_findings(open_dataset(spec, ingest(spec, store)), spec)
+            except MvflowError as error:
+                yield Verdict(reading, error=str(error), blame="data")
+                continue
+            shape = " x ".join(f"{size:,} {dim}" for dim, size in array.sizes.items())
+            yield Verdict(reading, summary=shape, notes=array.attrs.get("notes", []))
+            labels = xr.Dataset(coords=array.coords, attrs={"dims": [*array.dims], "sizes": array.sizes})
+            source = InStore(f"{store} {key}", array.copy)
+            yield from (
+                _verdict(config, j, labels, source) for j in jobs.results if j.dataset == reading.dataset
+            )
+    yield from (_verdict(config, job, None) for job in jobs.results if not job.dataset)
+
+
+def _verdict(
+    config: Config, job: Job, labels: xr.Dataset | Exception | None, source: Source | None = None
+) -> Verdict:
+    try:
+        if job.rule == "analyse":
+            with placed(f"analyses.{job.name}.methods"):
+                procedures_of(config.analysis_for(job.name, job.dataset), config.seed)
+        if isinstance(labels, Exception):
+            message = f"datasets.{job.dataset}: {labels}"
+            return Verdict(job, error=message, blame="spelling" if _misspelt(labels) else "data")
+        return _planned(config, job, labels, source)
+    except MvflowError as error:
+        return Verdict(job, error=str(error))
+    except Exception as error:
+        return Verdict(job, error=f"{job.title}: {error!r}", blame="data")
+
+
+def _misspelt(error: BaseException | None) -> bool:
+    return error is not None and (
+        isinstance(error, Misspelt) or _misspelt(error.__cause__ or error.__context__)
+    )
+
+
+def _planned(config: Config, job: Job, labels: xr.Dataset | None, source: Source | None) -> Verdict:
+    held = 0.0 if labels is None else min(8 * math.prod(labels.attrs["sizes"].values()) / 2**20, 256)
+    if job.rule == "study":
+        from mvflow.studies.run import check_study
+
+        with placed(f"studies.{job.name}"):
+            selection = None if labels is None else Selection.of(labels)
+            size = Size(check_study(config.studies[job.name], selection, config.seed), held)
+        return Verdict(job, size, size.duration)
+    assert labels is not None
+    with placed(f"analyses.{job.name}, on dataset {job.dataset}"):
+        plan = make_plan(
+            Selection.of(labels), config.analysis_for(job.name, job.dataset), config.seed, source
+        )
+        if source and plan.analysis.missing == "refuse":
+            _refuse_missing(plan, source)
+    seconds, megabytes = estimate(plan)
+    rows = len(plan.hypotheses) * len(plan.comparisons) * len(plan.procedures)
+    size = Size(seconds, max(megabytes + held, _MB_PER_ROW * rows), rows)
+    groups = listing(f"{group} ({count})" for group, count in plan.group_sizes.items())
+    notes = [f"Observations: {groups}.", *plan.notes, *(f"Warning: {text}" for text in plan.warnings)]
+    return Verdict(job, size, f"{rows:,} tests, {size.duration}", notes)
+
+
+def _refuse_missing(plan: Plan, source: Source) -> None:
+    tested = [hypothesis.columns for hypothesis in plan.hypotheses if not hypothesis.skip_reason]
+    used = np.isin(plan.rows.rows, np.concatenate([contrast.rows.rows for contrast in plan.contrasts]))
+    if tested and used.any():
+        rows = plan.rows.take(np.flatnonzero(used))
+        refuse_missing(plan.selection, rows, source, np.unique(np.concatenate(tested)))

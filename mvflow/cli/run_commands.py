@@ -41,6 +41,8 @@ def run(
     partition: Annotated[str | None, typer.Option(help="The SLURM partition, with --profile.")] = None,
 ) -> None:
     """Bring all results of a configuration up to date."""
+    if str(config).startswith("-") and not config.exists():  # `mvflow run -- OPTIONS`
+        config, snakemake = Path("config.yaml"), [str(config), *(snakemake or [])]
     if snakemake and not snakemake[0].startswith("-"):
         raise typer.BadParameter(f"'{snakemake[0]}' is one argument too many. Give one configuration file.")
     from mvflow.config.loading import load_config

@@ -14,7 +14,6 @@ from mvflow.storage.manifest import stored_attrs
 from mvflow.version import __version__
 
 
-
 class Jobs:
     def __init__(self, config: Config) -> None:
         self.config, self.layout = config, Layout(config.results)

@@ -23,7 +23,6 @@ from mvflow.pipeline.run import Run
 from mvflow.storage.files import unwritable
 
 _ALWAYS = ("--workflow-profile", "none", "--nolock", "--scheduler", "greedy", "--nocolor")
-_NO_RATE_LIMIT = ("--max-jobs-per-timespan", "1000/50ms")
 _ROOM_BYTES = 2**20
 """With less free space than this, a full disk is the likely cause of a stop that nobody could explain."""
 
@@ -39,7 +38,7 @@ def snakemake_options(
                 "--account and --partition go with `--profile slurm`. For Dask workers in a queue, set "
                 "`account` and `partition` under `cluster:`."
             )
-        return ["--profile", "none", "--cores", str(cores or _available_cores()), *_NO_RATE_LIMIT]
+        return ["--profile", "none", "--cores", str(cores or _available_cores())]
     if config.cluster.is_queue:
         raise MvflowError(
             f"--profile and `cluster: {config.cluster.type}` would both submit to the queue, and jobs would "

@@ -33,7 +33,7 @@ def report(config: Config, failures: dict[Job, str]) -> None:
     )
     key = digest(*(store.attrs["key"] for store in stores.values()), *failures.items())
     told = _changes_told(layout, key)
-    changes = Changes(run, layout)
+    changes = Changes(run.results, [(f.name, f.dataset, f.reason) for f in run.failures], layout.history)
     run = replace(run, changes=told or changes.content)
     summary, page = as_tsv(summary_table(run)), render_report(run)
     if failures:
@@ -45,7 +45,7 @@ def report(config: Config, failures: dict[Job, str]) -> None:
     if not failures:
         layout.incomplete.unlink(missing_ok=True)
     if not told:
-        changes.record()
+        changes.record(layout.changes)
         write_whole(layout.reported, key)
     warnings = [(*where, text) for where, store in run.results.items() for text in store.attrs["warnings"]]
     for warning in warnings[:10]:

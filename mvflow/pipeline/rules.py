@@ -77,31 +77,31 @@ class Rules:
         return REPORT if rule == "report" else Job(rule, wildcards.get("analysis", ""), wildcards.dataset)
 
     @functools.cached_property
-    def _made_by_rules(self) -> set[Job]:
-        """The jobs that wait for a host workflow's files. Known once all rules are read, which is also when
-        the other jobs are validated.
+    def _waiting(self) -> set[Job]:
+        """The jobs that wait for files which a host workflow makes. The others are validated here, when Snakemake
+        first asks about a job: only then has it read all rules and its own options.
         """
-        jobs, waiting = self.jobs, set[Job]()
-        if self.launched or not self.workflow.is_main_process:
+        jobs, workflow, waiting = self.jobs, self.workflow, set[Job]()
+        self._configure_snakemake()
+        if self.launched or not workflow.is_main_process:
             return waiting
-        for job in jobs.all:
-            made = (r.is_producer(self._relative(f)) for f in jobs.files(job) for r in self.workflow.rules)
-            if (not self.standalone and any(made)) or waiting.intersection(jobs.needs(job)):
-                waiting.add(job)
         with _plain_errors():
             for job in jobs.all:
-                if job not in waiting:
-                    jobs.key(job)
-            ready = [job for job in jobs.outdated() if job not in waiting]
-            if not self.looking:
-                self.run.validate(ready, may_ingest=self.standalone and self.workflow.local_exec)
-            elif self.workflow.output_settings.dryrun:
-                self.run.validate(ready)
+                made = (
+                    rule.is_producer(self._relative(f)) for f in jobs.files(job) for rule in workflow.rules
+                )
+                if waiting.intersection(jobs.needs(job)) or (not self.standalone and any(made)):
+                    waiting.add(job)
+                else:
+                    jobs.key(job)  # raises for a missing file
+            if not self.looking or workflow.output_settings.dryrun:
+                may_ingest = self.standalone and not self.looking and workflow.local_exec
+                self.run.validate([job for job in jobs.outdated() if job not in waiting], 1, may_ingest)
         return waiting
 
     def _key(self, job: Job) -> str:
         """Snakemake asks again just before the job, when a host's rules have made its files."""
-        if job in self._made_by_rules:
+        if job in self._waiting:
             self.jobs.fingerprints.pop(job.dataset, None)
         with contextlib.suppress(MvflowError):
             return self.jobs.key(job)
@@ -147,7 +147,7 @@ class Rules:
 
     def _size(self, rule: str, wildcards: Any) -> resources.Size:
         job = self._job(rule, wildcards)
-        unplanned = rule in ("analyse", "study") and job in self._made_by_rules and job not in self.run.sizes
+        unplanned = rule in ("analyse", "study") and job in self._waiting and job not in self.run.sizes
         if unplanned and self.run.holds_lock and self._key(job) != "unknown":
             read = not job.dataset or self.jobs.is_current(ingest_job(job.dataset))
             if read and not self.jobs.is_current(job):
@@ -175,16 +175,20 @@ class Rules:
         except MvflowError as error:
             raise WorkflowError(str(error)) from None
 
-    def configure_snakemake(self, snakefile: dict[str, Any]) -> None:
-        """One failed dataset stops no other, and no job starts a Snakemake of its own.
+    def _configure_snakemake(self) -> None:
+        """One failed dataset stops no other, and a job costs milliseconds.
 
         Snakemake spends seconds on a new process for each `run:` job, but only a thread on a rule that has a
         shell command. Ours just wait for a worker, so they are given one, which is shown and never run.
         """
-        if self.workflow.execution_settings:
-            self.workflow.execution_settings.keep_going = True
-        for rule in self.workflow.rules:
-            if getattr(rule.run_func, "__globals__", None) is snakefile and rule.is_run:
+        workflow = self.workflow
+        if self.looking:
+            return
+        workflow.execution_settings.keep_going = True
+        if self.standalone and workflow.local_exec:
+            workflow.scheduling_settings.max_jobs_per_timespan = None
+        for rule in workflow.rules:
+            if rule.is_run and rule.run_func.__globals__.get("mvflow") is self:
                 rule.shellcmd = "# in a worker process of mvflow"
 
 

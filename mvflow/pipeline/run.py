@@ -159,7 +159,6 @@ class Run(contextlib.ExitStack):
 
     def _report(self, failures: dict[Job, str]) -> None:
         tell, log = functools.partial(announce, self.layout, REPORT), self.layout.log(REPORT)
-        _note(log, "")
         tell("began")
         try:
             self.workers.call("reporting.report", self.jobs.config, failures, log=log, tell=tell)

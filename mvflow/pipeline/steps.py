@@ -8,8 +8,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from mvflow.analysis.run import analyse
 from mvflow.analysis.source import InStore, Source
+from mvflow.api.analyses import run_analysis
 from mvflow.config.model import Config
 from mvflow.errors import MvflowError
 from mvflow.execution.checkpoints import Checkpoints
@@ -112,7 +112,7 @@ def _analysis(jobs: Jobs, job: Job, runner: Runner) -> xr.Dataset:
     array = with_findings(array, config.datasets[job.dataset])
     analysis = config.analysis_for(job.name, job.dataset)
     earlier = _earlier(store, config.datasets[job.dataset]) if analysis.windows else None
-    return analyse(array, analysis, config.seed, runner, source, earlier).assign_attrs(analysis=job.name)
+    return run_analysis(array, analysis, config.seed, runner, source, earlier).assign_attrs(analysis=job.name)
 
 
 def _earlier(store: Path, spec: DatasetSpec) -> xr.Dataset | None:

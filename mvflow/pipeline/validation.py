@@ -5,14 +5,13 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
-from mvflow.analysis.observations import refuse_missing
-from mvflow.analysis.plan import Plan, make_plan, procedures_of
+from mvflow.analysis.plan import procedures_of
 from mvflow.analysis.selection import Selection
 from mvflow.analysis.source import InStore, Source
 from mvflow.analysis.tiling import estimate
+from mvflow.api.analyses import plan_analysis
 from mvflow.config.model import Config
 from mvflow.errors import Misspelt, MvflowError, listing
 from mvflow.io.ingest import ingest, open_dataset, read_coordinates, with_findings
@@ -98,22 +97,14 @@ def _planned(config: Config, job: Job, labels: xr.Dataset | None, source: Source
         return Verdict(job, size, size.duration)
     assert labels is not None
     with placed(f"analyses.{job.name}, on dataset {job.dataset}"):
-        plan = make_plan(
+        plan = plan_analysis(
             Selection.of(labels), config.analysis_for(job.name, job.dataset), config.seed, source
         )
-        if source and plan.analysis.missing == "refuse":
-            _refuse_missing(plan, source)
+        if source:
+            plan.refuse_missing(source)
     seconds, megabytes = estimate(plan)
     rows = len(plan.hypotheses) * len(plan.comparisons) * len(plan.procedures)
     size = Size(seconds, max(megabytes + held, _MB_PER_ROW * rows), rows)
     groups = listing(f"{group} ({count})" for group, count in plan.group_sizes.items())
     notes = [f"Observations: {groups}.", *plan.notes, *(f"Warning: {text}" for text in plan.warnings)]
     return Verdict(job, size, f"{rows:,} tests, {size.duration}", notes)
-
-
-def _refuse_missing(plan: Plan, source: Source) -> None:
-    tested = [hypothesis.columns for hypothesis in plan.hypotheses if not hypothesis.skip_reason]
-    used = np.isin(plan.rows.rows, np.concatenate([contrast.rows.rows for contrast in plan.contrasts]))
-    if tested and used.any():
-        rows = plan.rows.take(np.flatnonzero(used))
-        refuse_missing(plan.selection, rows, source, np.unique(np.concatenate(tested)))

@@ -178,6 +178,8 @@ def serve(descriptor: str, lease: str, name: str) -> NoReturn:
 
 def _answer(function: str, arguments: tuple[Any, ...], log_file: Path | None) -> tuple[str, Any]:
     try:
+        if log_file:
+            log_file.parent.mkdir(parents=True, exist_ok=True)
         with open(log_file or os.devnull, "a") as file:
             os.dup2(file.fileno(), sys.stderr.fileno())
         module, name = function.split(".")

@@ -17,8 +17,13 @@ import pytest
 import yaml
 
 SNAKEFILE = Path(__file__).parents[2] / "workflow" / "Snakefile"
-PATIENCE = 600
+PATIENCE = 180
 """Seconds after which a command counts as hung."""
+PAUSE_BEFORE_EACH_TASK = """
+import time, threadpoolctl
+limit = threadpoolctl.ThreadpoolController.limit
+threadpoolctl.ThreadpoolController.limit = lambda *a, **k: time.sleep({pause}) or limit(*a, **k)
+"""
 
 
 class Command:
@@ -123,10 +128,16 @@ class Project:
         data.to_zarr(self.folder / name, consolidated=False)
         return self.folder / name
 
-    def make_long(self, replicates=7_000_000):
-        """A task for each quarter of a million replicates, so that there is time to interrupt them."""
+    def make_long(self, replicates=7_000_000, pause=0.2):
+        """Many tasks, each after a pause, so that there is time to interrupt them however fast the machine."""
+        self.customise(PAUSE_BEFORE_EACH_TASK.format(pause=pause))
         self.config["analyses"]["shift"] |= {"methods": ["lawley_hotelling"], "n_resamples": replicates}
         return self
+
+    def customise(self, code):
+        """Run this at the start of every Python process of the project."""
+        (self.folder / "site").mkdir(exist_ok=True)
+        (self.folder / "site" / "sitecustomize.py").write_text(code)
 
     def save(self, name="config.yaml"):
         path, text = self.folder / name, yaml.safe_dump(self.config, sort_keys=False)
@@ -136,6 +147,8 @@ class Project:
 
     def python(self, *arguments, env=None, **options):
         environment = os.environ | {name: str(value) for name, value in (env or {}).items()}
+        search = [str(self.folder / "site"), environment.get("PYTHONPATH")]
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, search))
         self.commands.append(Command([sys.executable, *arguments], self.folder, env=environment, **options))
         return self.commands[-1]
 
@@ -168,7 +181,7 @@ class Project:
         return {
             path: (self.results / path).stat().st_mtime_ns
             for path in files
-            if path.parts[0] not in (".mvflow", "logs")
+            if path.parts[0] not in (".mvflow", ".snakemake", "logs")
         }
 
 
@@ -197,7 +210,7 @@ def project(new_project):
 @pytest.fixture(scope="session")
 def uninterrupted(new_project):
     """The p-values of the long analysis, from one process that nothing disturbed."""
-    reference = new_project().make_long()
+    reference = new_project().make_long(pause=0)
     reference.config["cluster"] = "none"
     reference.run()
     return reference.pvalues()

@@ -1,8 +1,8 @@
 """The parts that clusters and recovery rest on, each by itself."""
 
 import os
-import signal
 import socket
+import time
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +15,11 @@ from mvflow.execution.cluster import remote as cluster_remote
 from mvflow.execution.cluster.connection import check_cluster
 from mvflow.execution.cluster.settings import Cluster
 from mvflow.pipeline import resources
-from mvflow.pipeline.agenda import Entry
-from mvflow.pipeline.isolation import Crash, isolated
+from mvflow.pipeline.cleanup import clean_results, prune_snakemake_logs
+from mvflow.pipeline.jobs import Jobs
 from mvflow.pipeline.launch import snakemake_options
-from mvflow.pipeline.layout import Layout
-from mvflow.pipeline.leftovers import clear_leftovers, prune_snakemake_logs
-from mvflow.pipeline.lock import Member, call_off, leading
+from mvflow.pipeline.run import Run
+from mvflow.pipeline.workers import Stopped
 
 EXAMPLE = Path(__file__).parents[2] / "config" / "cluster.yaml"
 
@@ -97,42 +96,49 @@ def test_a_damaged_checkpoint_is_not_loaded(tmp_path, damage):
     assert checkpoints.load("task") is None
 
 
-def test_an_item_that_kills_its_process_is_tried_again_and_then_passed_over(tmp_path):
-    def work(start):
-        for i in range(start, 4):
-            if i == 2 or (i == 0 and not (tmp_path / "once").exists()):
-                (tmp_path / "once").touch()
-                os.kill(os.getpid(), signal.SIGKILL)
-            yield i
-
-    assert list(isolated(work, 4)) == [0, 1, Crash(-signal.SIGKILL), 3]
-
-
 def test_a_second_run_is_told_who_holds_the_results(project):
-    with leading(Layout(project.results)):
+    with Run(load_config(project.save())) as run:
+        run.lock()
         assert f"held by process {os.getpid()} on" in project.run("--no-wait", status=1)
 
 
-def test_a_member_sees_its_run_end(tmp_path):
-    for name, end in [("called off", call_off), ("left", lambda layout: None)]:
-        layout = Layout(tmp_path / name)
-        with leading(layout):
-            member = Member(layout)
-            assert not member.run_is_over()
-            end(layout)
-            assert member.run_is_over() == (name == "called off")
-        assert member.run_is_over()
+def test_a_worker_leaves_when_another_run_takes_over(project):
+    config = load_config(project.save())
+    with Run(config) as run:
+        run.lock()
+        run.validate(run.jobs.results)
+        submitted = Run.joined(run.layout)
+        assert submitted.sizes == run.sizes
+        submitted.execute(run.jobs.ingests[0], 1)
+        run.layout.lock.write_text("a later run, on a machine that does not share our locks")
+        time.sleep(3)
+        with pytest.raises(Stopped):
+            submitted.execute(run.jobs.ingests[0], 1)
 
 
-def test_checkpoints_and_logs_of_other_work_are_cleared(tmp_path):
-    layout = Layout(tmp_path)
-    agenda = {"analyse/a/x": Entry("", "", [], True, 0, 0, 1, False, {"items": [{"key": "now"}]})}
-    logs = [tmp_path / ".snakemake" / "log" / f"2024-01-{day}.snakemake.log" for day in range(10, 25)]
-    kept = [layout.checkpoints("now") / "1.task", layout.log("analyse/a/x"), *logs[5:]]
-    stale = [layout.checkpoints("old") / "1.task", layout.log("analyse/b/x"), layout.receipt("analyse/a/x")]
+def test_memory_changes_the_key_but_like_the_cluster_keeps_the_checkpoints(project):
+    def keys():
+        jobs = Jobs(load_config(project.save()))
+        return jobs.key(jobs.results[0]), jobs.checkpoint_key(jobs.results[0])
+
+    first = keys()
+    project.config["cluster"] = "none"
+    assert keys() == first
+    project.config["analyses"]["shift"]["memory_mb"] = 100
+    assert [a == b for a, b in zip(keys(), first, strict=True)] == [False, True]
+    project.config["seed"] += 1
+    assert keys()[1] != first[1]
+
+
+def test_checkpoints_and_logs_of_other_work_are_cleared(project):
+    jobs = Jobs(load_config(project.save()))
+    layout, (job,) = jobs.layout, jobs.results
+    logs = [layout.root / ".snakemake" / "log" / f"2024-01-{day}.snakemake.log" for day in range(10, 25)]
+    kept = [layout.checkpoints / jobs.checkpoint_key(job) / "1.task", layout.log(job), *logs[5:]]
+    stale = [layout.checkpoints / "old" / "1.task", layout.log(job._replace(name="b")), layout.failure(job)]
     for path in kept + stale + logs:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch()
-    clear_leftovers(layout, agenda)
-    prune_snakemake_logs(tmp_path / ".snakemake")
-    assert {path for path in tmp_path.rglob("*") if path.is_file()} == set(kept)
+    clean_results(jobs)
+    prune_snakemake_logs(layout.root / ".snakemake")
+    assert {path for path in layout.root.rglob("*") if path.is_file()} == set(kept)

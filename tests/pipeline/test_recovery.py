@@ -23,7 +23,7 @@ def after_a_new_checkpoint(project, run):
 def test_kill_9_of_the_whole_run_while_it_reads_computes_and_reports(project, uninterrupted):
     project.make_long()
     for reached in [
-        (project.results / "logs" / "ingest" / "first.log").exists,
+        (project.results / "datasets").exists,
         project.checkpoints,
         (project.results / "logs" / "report" / "all.log").exists,
     ]:
@@ -93,7 +93,13 @@ def test_plain_snakemake_needs_no_unlocking_and_makes_others_wait(project, unint
 
 def test_earlier_outputs_survive_a_full_disk_and_a_damaged_store_is_rebuilt(project):
     project.run()
-    pvalues, before = project.pvalues(), project.stamps()
+
+    def kept():
+        """Snakemake removes the table of a job that it runs again, so nobody reads a stale one."""
+        stamps = project.stamps().items()
+        return {path: at for path, at in stamps if path.name != "results.tsv" and path.parts[0] != "datasets"}
+
+    pvalues, before = project.pvalues(), kept()
 
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
@@ -103,7 +109,7 @@ def test_earlier_outputs_survive_a_full_disk_and_a_damaged_store_is_rebuilt(proj
     (project.folder / "sets.gmt").write_text(f"long\t{description}\tf0\tf1\n")
     project.config["analyses"]["shift"]["sets"] = "sets.gmt"
     assert "Check the free space" in project.run("--cores", "1", status=1, preexec_fn=little_room)
-    assert project.stamps() == before
+    assert kept() == before
 
     shard = max(project.results.glob("datasets/first.zarr/values/c*"), key=lambda path: path.stat().st_size)
     shard.write_bytes(bytes(shard.stat().st_size))
@@ -111,25 +117,24 @@ def test_earlier_outputs_survive_a_full_disk_and_a_damaged_store_is_rebuilt(proj
     assert "is damaged, so it is rebuilt" in project.run()
     assert project.pvalues() == pvalues
 
-    before = project.stamps()
+    before = kept()
     table = project.table("first.csv")
     table.loc[3, "f1"] = None
     table.to_csv(project.folder / "first.csv", index=False)
     assert "those of an earlier run" in project.run(status=1)
-    assert {path for path in before if project.stamps()[path] != before[path]} <= {
-        *project.stamps("datasets")
-    }
+    assert kept() == before
+    assert not (project.results / "shift" / "first" / "results.tsv").exists()
 
 
-def test_a_dataset_that_crashes_its_process_stops_no_other_of_its_batch(project):
-    (project.folder / "sitecustomize.py").write_text(CRASH_ON_OPENING)
+def test_a_dataset_that_crashes_its_process_stops_no_other(project):
+    project.customise(CRASH_ON_OPENING)
     for name in ("cursed", "third", "fourth", "fifth"):
         project.table(f"{name}.csv")
         project.config["datasets"][name] = {"path": f"{name}.csv"}
     earlier = project.results / "summary.tsv"
     earlier.parent.mkdir()
     earlier.write_text("an earlier summary\n")
-    output = project.run(status=1, env={"PYTHONPATH": project.folder})
+    output = project.run(status=1)
     assert "shift on cursed failed: its process crashed twice (Segmentation fault)" in output
     assert project.summary().query("status == 'failed'")["dataset"].tolist() == ["cursed"]
     assert project.pvalues("first") == project.pvalues("fifth")

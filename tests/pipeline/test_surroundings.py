@@ -1,28 +1,11 @@
-"""The workflow on a running Dask cluster, without a compile cache, and inside Snakemake's conventions."""
+"""The workflow on a running Dask cluster, and without a compile cache."""
 
 import os
-from pathlib import Path
 
 import pytest
 from distributed import Security
 
 pytestmark = pytest.mark.slow
-
-SNAKEFILE = Path(__file__).parents[2] / "workflow" / "Snakefile"
-HOST = """
-configfile: "config.yaml"
-
-module mvflow:
-    snakefile: {snakefile!r}
-    config: config
-
-use rule * from mvflow as mvflow_*
-
-rule head:
-    input: "results/summary.tsv"
-    output: "head.tsv"
-    shell: "head -n 2 {{input}} > {{output}}"
-"""
 
 
 def test_a_running_cluster_with_tls_reads_a_store_by_url_and_survives_losses(project, uninterrupted):
@@ -79,25 +62,3 @@ def test_two_workers_start_without_compiled_kernels(project, uninterrupted, writ
     project.run(env={"MVFLOW_CACHE_DIR": cache, "TMPDIR": temporary})
     assert project.pvalues() == uninterrupted
     assert bool([*project.folder.rglob("*.nbc")]) == writable
-
-
-def test_the_rules_as_a_module_of_another_workflow(project):
-    (project.folder / "Snakefile").write_text(HOST.format(snakefile=str(SNAKEFILE)))
-    project.save()
-    project.python("-m", "snakemake", "--cores", "2", "head").finish()
-    assert (project.folder / "head.tsv").read_text().splitlines()[1].startswith("shift\tfirst\tmoved")
-
-
-def test_plain_snakemake_lints_clean_reports_and_fails_for_a_broken_dataset(project):
-    assert "Congratulations" in project.snakemake("--lint").finish()
-    assert not project.results.exists()
-    project.snakemake("--report", "workflow.html", "--report-after-run").finish()
-    page = (project.folder / "workflow.html").read_text()
-    assert "summary.tsv" in page
-    assert "report.html" in page
-    assert "Nothing to be done" in project.snakemake().finish()
-
-    (project.folder / "empty.csv").touch()
-    project.config["datasets"]["empty"] = {"path": "empty.csv"}
-    assert "shift on empty failed" in project.snakemake().finish(1)
-    assert project.summary()["status"].tolist() == ["ok", "ok", "ok", "failed"]

@@ -6,7 +6,7 @@ import pytest
 @pytest.fixture(scope="module")
 def several(new_project):
     """Five datasets, one of them unreadable, computed without a cluster."""
-    project = new_project().make_long(600_000)
+    project = new_project().make_long(600_000, pause=0)
     for seed in (1, 2, 3):
         project.table(f"more{seed}.csv", seed)
     (project.folder / "broken.csv.gz").write_bytes(b"\x1f\x8b\x08 cut short")

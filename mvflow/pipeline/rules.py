@@ -182,11 +182,10 @@ class Rules:
         shell command. Ours just wait for a worker, so they are given one, which is shown and never run.
         """
         workflow = self.workflow
-        if self.looking:
-            return
-        workflow.execution_settings.keep_going = True
-        if self.standalone and workflow.local_exec:
-            workflow.scheduling_settings.max_jobs_per_timespan = None
+        if not self.looking:
+            workflow.execution_settings.keep_going = True
+            if self.standalone and workflow.local_exec:
+                workflow.scheduling_settings.max_jobs_per_timespan = None
         for rule in workflow.rules:
             if rule.is_run and rule.run_func.__globals__.get("mvflow") is self:
                 rule.shellcmd = "# in a worker process of mvflow"

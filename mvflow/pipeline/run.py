@@ -21,7 +21,7 @@ from mvflow.pipeline import resources
 from mvflow.pipeline.cleanup import clean_results
 from mvflow.pipeline.display import announce
 from mvflow.pipeline.jobs import Jobs
-from mvflow.pipeline.layout import REPORT, Job, Layout
+from mvflow.pipeline.layout import REPORT, Job, Layout, ingest_job
 from mvflow.pipeline.resources import Size
 from mvflow.pipeline.verdicts import Verdict, refuse_mistakes
 from mvflow.pipeline.workers import Fatal, Stopped, Workers
@@ -107,7 +107,8 @@ class Run(contextlib.ExitStack):
             config, some = self.jobs.config_for(dataset), by_dataset[dataset]
             try:
                 tell = functools.partial(announce, self.layout, some[0])
-                return list(self.workers.call("validation.validate", config, some, may_ingest, tell=tell))
+                ingest = may_ingest and ingest_job(dataset) in jobs
+                return list(self.workers.call("validation.validate", config, some, ingest, tell=tell))
             except Stopped:
                 raise
             except MvflowError as crash:

@@ -10,7 +10,10 @@ pytestmark = pytest.mark.slow
 
 CRASH_ON_OPENING = """
 import ctypes, sys
-sys.addaudithook(lambda event, args: event == "open" and "cursed.csv" in str(args[0]) and ctypes.string_at(0))
+def crash(event, args):
+    if event == "open" and "cursed.csv" in str(args[0]) and "mvflow.io.ingest" in sys.modules:
+        ctypes.string_at(0)
+sys.addaudithook(crash)
 """
 
 

@@ -6,8 +6,13 @@ from mvflow.arrays import Floats, Ints
 from mvflow.kernels.jit import kernel
 
 
+def midranks(x: Floats, slack: float = 0.0) -> Floats:
+    """Ranks 1..n within each column, tied values sharing their mean."""
+    return _midranks_from_order(x, x.argsort(axis=0), slack)
+
+
 @kernel
-def midranks_from_order(x: Floats, order: Ints, slack: float) -> Floats:
+def _midranks_from_order(x: Floats, order: Ints, slack: float) -> Floats:
     """Ranks within each column, given its order. Values within `slack` of a run's first tie with it."""
     n, d = x.shape
     ranks = np.empty((n, d))

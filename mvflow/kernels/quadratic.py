@@ -137,7 +137,7 @@ def _subset_sums(entries: Ints, sums: Ints) -> None:
         first, bit = 4 * (j & ~3), 1 << (j & 3)
         for m in range(first, first + bit):
             total = load(sums, m)
-            store(add(total, load(entries, j)) if j < len(entries) else total, sums, m + bit)
+            store(sums, m + bit, add(total, load(entries, j)) if j < len(entries) else total)
 
 
 @kernel
@@ -164,7 +164,7 @@ def screen(
                     total = load(totals, t * size + b)
                     for chunk in range(np.uint32(i // 4 + 1)):
                         total = add(total, load(sums, places[b, chunk]))
-                    store(total, totals, t * size + b)
+                    store(totals, t * size + b, total)
     for b in range(size):
         scores = out[b]
         for lane in range(LANES):

@@ -1,59 +1,119 @@
-"""A vector of 32-bit integers as a numba value.
+"""Vectors of 32-bit integers or of doubles as numba values.
 
 numba would keep an array of running sums in memory, with a load and a store for every addition. As one
 LLVM vector they stay in registers, split to whatever width the processor has.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba import extending, types
+from numba.extending import models, register_model
+
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic  # callers omit the typing context
 
 LANES = 32
-_VECTOR = ir.VectorType(ir.IntType(32), LANES)
+"""Integers in a vector."""
+WIDTH = 16
+"""Doubles in a vector."""
+
+_VECTORS = {
+    types.int32: ir.VectorType(ir.IntType(32), LANES),
+    types.float64: ir.VectorType(ir.DoubleType(), WIDTH),
+    types.uint8: ir.VectorType(ir.IntType(8), WIDTH),
+}
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="mvflow.Lanes")
+class _Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"mvflow.Vector({dtype})")
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, _VECTORS[numba_type.dtype])
 
 
-_lanes = _LanesType()
+_DOUBLES = _Vector(types.float64)
 
 
-def _address(context: Any, builder: Any, numba_types: Any, values: Any) -> Any:
-    """The address of a row, given a C-contiguous int32 table of LANES columns and the row's number."""
-    table = context.make_array(numba_types[0])(context, builder, values[0])
-    row = context.cast(builder, values[1], numba_types[1], types.int64)
-    return builder.gep(builder.bitcast(table.data, _VECTOR.as_pointer()), [row])
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """The address of the vector that the first two arguments, an array and an index, stand for."""
+    array_type = signature.args[0]
+    pointer = _VECTORS[array_type.dtype].as_pointer()
+    data = context.make_array(array_type)(context, builder, arguments[0]).data
+    index = context.cast(builder, arguments[1], signature.args[1], types.int64)
+    if array_type.ndim == 2:
+        return builder.gep(builder.bitcast(data, pointer), [index])
+    return builder.bitcast(builder.gep(data, [index]), pointer)
 
 
-def _load(typing_context: Any, table: Any, row: Any) -> Any:
+@intrinsic
+def zeros(typing_context: Any) -> Any:
+    """A vector of doubles."""
+    return _DOUBLES(), lambda context, builder, signature, arguments: ir.Constant(
+        _VECTORS[types.float64], None
+    )
+
+
+@intrinsic
+def load(typing_context: Any, array: Any, index: Any) -> Any:
+    """The vector from `index` on in a flat array, or that row of a table one vector wide.
+
+    The array must be contiguous, and bounds are not checked. Bytes are loaded as doubles.
+    """
+    widen = array.dtype == types.uint8
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature.args, arguments), align=4)
+        value = builder.load(
+            _address(context, builder, signature, arguments), align=array.dtype.bitwidth // 8
+        )
+        return builder.uitofp(value, _VECTORS[types.float64]) if widen else value
 
-    return _lanes(table, row), generate
+    return (_DOUBLES if widen else _Vector(array.dtype))(array, index), generate
 
 
-def _add(typing_context: Any, one: Any, other: Any) -> Any:
-    return _lanes(one, other), lambda context, builder, signature, arguments: builder.add(*arguments)
+@intrinsic
+def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
+    """The reverse of `load`."""
 
-
-def _store(typing_context: Any, value: Any, table: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[0], _address(context, builder, signature.args[1:], arguments[1:]), align=4)
+        address = _address(context, builder, signature, arguments)
+        builder.store(arguments[2], address, align=array.dtype.bitwidth // 8)
         return context.get_dummy_value()
 
-    return types.none(value, table, row), generate
+    return types.none(array, index, value), generate
 
 
-load: Any = intrinsic(_load)
-add: Any = intrinsic(_add)
-store: Any = intrinsic(_store)
+@intrinsic
+def add(typing_context: Any, a: Any, b: Any) -> Any:
+    instruction = ir.IRBuilder.fadd if a == _DOUBLES else ir.IRBuilder.add
+    return a(a, b), lambda context, builder, signature, arguments: instruction(builder, *arguments)
+
+
+@intrinsic
+def multiply(typing_context: Any, a: Any, b: Any) -> Any:
+    """Of doubles."""
+    return _DOUBLES(a, b), lambda context, builder, signature, arguments: builder.fmul(*arguments)
+
+
+@intrinsic
+def lane_sum(typing_context: Any, a: Any) -> Any:
+    """The sum of a vector of doubles, by halves, in an order that is the same on every processor."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value, width = arguments[0], WIDTH
+        while width > 1:
+            width //= 2
+            mask = ir.VectorType(ir.IntType(32), width)
+            low, high = (
+                builder.shuffle_vector(value, value, ir.Constant(mask, list(range(start, start + width))))
+                for start in (0, width)
+            )
+            value = builder.fadd(low, high)
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return types.float64(a), generate

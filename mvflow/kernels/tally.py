@@ -15,9 +15,8 @@ from mvflow.kernels.jit import kernel
 @kernel
 def to_normal(score: float, mean: float, deviation: float, skewness: float) -> float:
     """The cube-root transform of Wilson and Hilferty (1931), for a gamma distribution with these moments."""
-    return (
-        np.cbrt(1.0 + skewness * (score - mean) / deviation / 2.0) - 1.0
-    ) * 6.0 / skewness + skewness / 6.0
+    root = np.cbrt(1.0 + skewness * (score - mean) / deviation / 2.0)
+    return (root - 1.0) * 6.0 / skewness + skewness / 6.0
 
 
 @kernel

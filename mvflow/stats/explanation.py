@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr
 
 from mvflow.arrays import Floats, Ints
-from mvflow.kernels.describe import from_group_medians, location_ranks
 from mvflow.kernels.distances import squared_distances
+from mvflow.kernels.midranks import midranks
 from mvflow.stats.effects import thinned
 from mvflow.stats.forms import Gram, Quadratic
 from mvflow.stats.grouping import Grouping
@@ -31,6 +31,17 @@ class Explanation:
     higher (or more spread); with more groups it has no sign."""
 
 
+def location_ranks(x: Floats, mirrored: bool = False) -> Floats:
+    """Each feature's midranks less their mean, scaled to unit length (or all zero), as features by rows.
+
+    `mirrored` ranks among the values and their negatives.
+    """
+    ranks = midranks(np.vstack([x, -x]) if mirrored else x)
+    centred = np.ascontiguousarray(ranks.T) - (len(ranks) + 1) / 2
+    centred /= np.maximum(np.sqrt(np.einsum("fi,fi->f", centred, centred)), 1e-300)[:, None]
+    return centred[:, : len(x)] * np.sqrt(2.0) if mirrored else centred
+
+
 class Explainer:
     """Explains any hypotheses under one design."""
 
@@ -41,7 +52,7 @@ class Explainer:
 
     def ranks(self, x: Floats) -> Floats:
         """Features by rows. A feature's ranks serve every hypothesis that holds it."""
-        return location_ranks(np.ascontiguousarray(x[self.rows].T), self.grouping.groups == 1)
+        return location_ranks(x[self.rows], self.grouping.groups == 1)
 
     def __call__(self, x: Floats, ranks: Floats, sources: Ints | None = None) -> Explanation:
         """Of features with one source, such as a sensor at several times, only the strongest is named."""
@@ -53,13 +64,13 @@ class Explainer:
             difference = "location and spread" if location else "spread"
         sums, strengths = self._correlations(ranks)
         if "spread" in difference:
-            deviations = from_group_medians(np.ascontiguousarray(x.T), self.grouping.labels)
-            spread_sums, spread_strengths = self._correlations(location_ranks(deviations, False))
+            medians = np.array([np.median(x[self.grouping.labels == group], axis=0) for group in range(k)])
+            deviations = np.abs(x - medians[self.grouping.labels])
+            spread_sums, spread_strengths = self._correlations(location_ranks(deviations))
             wins = (spread_strengths > strengths) | (difference == "spread")
             sums[wins], strengths[wins] = spread_sums[wins], spread_strengths[wins]
-        gaps = np.ptp(self.member @ x / self.member.sum(axis=1, keepdims=True), axis=0) + np.abs(
-            x.mean(axis=0)
-        ) * (k == 1)
+        means = self.member @ x / self.member.sum(axis=1, keepdims=True)
+        gaps = np.abs(x.mean(axis=0)) if k == 1 else np.ptp(means, axis=0)
         top = np.lexsort((-gaps, -strengths.round(12)))  # ranks tie wherever the groups are fully apart
         if sources is not None and sources.min() < sources.max():
             top = top[np.sort(np.unique(sources[top], return_index=True)[1])]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
-from mvflow.kernels.describe import location_ranks
+from mvflow.stats.explanation import location_ranks
 
 _SHUFFLES = 499
 
@@ -17,7 +17,7 @@ def serial_correlation(x: Floats, season: Ints) -> tuple[float, float]:
     rng = np.random.default_rng(0)
     for value in np.unique(season):
         rows = np.flatnonzero(season == value)
-        ranks[rows] = location_ranks(np.ascontiguousarray(x[rows].T), False).T * np.sqrt(len(rows))
+        ranks[rows] = location_ranks(x[rows]).T * np.sqrt(len(rows))
         orders[1:, rows] = rng.permuted(orders[1:, rows], axis=1)
     products = ranks @ ranks.T
     if not products.any():

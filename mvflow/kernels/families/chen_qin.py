@@ -3,8 +3,8 @@
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
-from mvflow.kernels.float_lanes import WIDTH, add, lane_sum, load, load_bytes, multiply, store, zeros
 from mvflow.kernels.jit import kernel
+from mvflow.kernels.simd import WIDTH, add, lane_sum, load, multiply, store, zeros
 
 _TRUSTED = 1e-4
 """A variance below this share of the terms that it is the difference of has lost too many digits."""
@@ -162,7 +162,7 @@ def tabulated_scores(gram: Floats, row_squares: Floats, labels: Ints, group: int
         for b in range(used):
             size = total = inside = everywhere = own = rows = zeros()
             for first in range(0, width, WIDTH):
-                mark, r = load_bytes(marks, b * width + first), load(products, b * width + first)
+                mark, r = load(flat_marks, b * width + first), load(products, b * width + first)
                 marked = multiply(mark, r)
                 size, total = add(size, mark), add(total, marked)
                 inside, everywhere = add(inside, multiply(marked, r)), add(everywhere, multiply(r, r))

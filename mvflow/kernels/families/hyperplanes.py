@@ -3,19 +3,16 @@
 from typing import Any
 
 import numpy as np
-from numba.extending import intrinsic
 
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.jit import kernel
 from mvflow.kernels.linear import DEPENDENT, add_multiple, dot
+from mvflow.kernels.simd import intrinsic
 
 
 @intrinsic
-def _count_bits(typing_context: Any, word: Any) -> Any:
+def count_bits(typing_context: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
-
-
-count_bits: Any = _count_bits
 
 
 @kernel

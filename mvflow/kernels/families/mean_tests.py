@@ -156,12 +156,6 @@ def _select(columns: Floats, labels: Ints, group: int) -> Floats:
 
 
 @kernel
-def _separated(gaps: Floats, squares: Floats) -> bool:
-    """Whether some feature has an effect and no variance at all."""
-    return bool(((squares == 0.0) & (gaps != 0.0)).any())
-
-
-@kernel
 def park_ayyala(columns: Floats, labels: Ints, one_sample: bool) -> Floats:
     """Park and Ayyala's statistic for features by rows. Constant factors cancel, and are left out."""
     out = np.empty(len(labels))
@@ -182,5 +176,6 @@ def park_ayyala(columns: Floats, labels: Ints, one_sample: bool) -> Floats:
             cross, shared = _scaled_between(x, e, y, g, pooled)
             numerator, variance = mean_a + mean_b - 2 * cross, variance_a + variance_b + shared
             size = size_a + size_b
-        out[b] = np.inf if _separated(gaps, pooled) else studentise(_residue(numerator, size), variance)
+        separated = ((pooled == 0.0) & (gaps != 0.0)).any()  # a feature with an effect and no variance
+        out[b] = np.inf if separated else studentise(_residue(numerator, size), variance)
     return out

@@ -170,14 +170,6 @@ def _off_axes(columns: Floats, direction: Floats) -> Floats:
 
 
 @kernel
-def _advance(angles: Floats, step: float, along: Floats) -> Floats:
-    out = np.empty_like(angles)
-    for f in range(len(out)):
-        out[f] = angles[f] + step * along[f]
-    return out
-
-
-@kernel
 def pursue(columns: Floats) -> Floats:
     """A unit vector with a large index, for two or more features given as the rows of `columns`.
 
@@ -187,16 +179,16 @@ def pursue(columns: Floats) -> Floats:
     previous_slope = _slope(columns, previous)
     wanted = _index_at(columns, previous) - 0.001
     for k in range(2, 18):
-        angles = _advance(previous, 0.1**k, np.sign(previous_slope))
+        angles = previous + 0.1**k * np.sign(previous_slope)
         if _index_at(columns, angles) >= wanted:
             break
     for _ in range(36):
         slope = _slope(columns, angles)
-        change = _advance(slope, -1.0, previous_slope)
+        change = slope - previous_slope
         if _dot(slope, slope) <= _GAIN**2 or _dot(change, change) == 0.0:
             break
-        step = _dot(_advance(angles, -1.0, previous), change) / _dot(change, change)
-        if not _index_at(columns, _advance(angles, step, slope)) > _index_at(columns, angles):
+        step = _dot(angles - previous, change) / _dot(change, change)
+        if not _index_at(columns, angles + step * slope) > _index_at(columns, angles):
             step = -step
-        previous, previous_slope, angles = angles, slope, _advance(angles, step, slope)
+        previous, previous_slope, angles = angles, slope, angles + step * slope
     return _to_direction(angles)

@@ -7,6 +7,8 @@ from mvflow.kernels.families.chen_qin import studentise
 from mvflow.kernels.jit import kernel
 
 _ITERATIONS = 500
+_TOLERANCE = 1e-6
+"""The stopping rule of the fits, as in Rublík's simulations."""
 _FLOOR = 1e-30
 """The least squared scale, relative to the pooled variance: ties can drive a fitted scale to zero."""
 
@@ -34,7 +36,7 @@ def _sign(row: Floats, centre: Floats, inverse: Floats, out: Floats) -> float:
 
 
 @kernel
-def _fit(x: Floats, omit: int, tolerance: float, normalise: bool, centre: Floats, inverse: Floats) -> bool:
+def _fit(x: Floats, omit: int, normalise: bool, centre: Floats, inverse: Floats) -> bool:
     """Fit the location and inverse scales of all rows but `omit`, and say whether that converged.
 
     The fit makes the signs sum to zero, with an equal share of their squares on each feature.
@@ -82,7 +84,7 @@ def _fit(x: Floats, omit: int, tolerance: float, normalise: bool, centre: Floats
             u[f] = share - 1.0
             centre[f] += total[f] / (inverse[f] * weight)
             inverse[f] = min(inverse[f] / np.sqrt(share), _FLOOR**-0.5)
-        if max(_dot(total, total) / used**2, _dot(u, u)) < tolerance**2:
+        if max(_dot(total, total) / used**2, _dot(u, u)) < _TOLERANCE**2:
             converged = True
             break
     if normalise:
@@ -91,13 +93,13 @@ def _fit(x: Floats, omit: int, tolerance: float, normalise: bool, centre: Floats
 
 
 @kernel
-def _group(x: Floats, printed: bool, tolerance: float) -> tuple[Floats, Floats, Floats, float, int]:
+def _group(x: Floats, printed: bool) -> tuple[Floats, Floats, Floats, float, int]:
     """Leave-one-out centres and inverse scales (the full fit last), signs, the constant c, and failures."""
     n, d = x.shape
     centres, inverses, signs = np.empty((n + 1, d)), np.empty((n + 1, d)), np.empty((n, d))
     failures, total, counted = 0, 0.0, 0
     for i in range(-1, n):
-        failures += not _fit(x, i, tolerance, not printed, centres[i], inverses[i])
+        failures += not _fit(x, i, not printed, centres[i], inverses[i])
     for i in range(n):
         length = _sign(x[i], centres[i], inverses[i], signs[i])
         if length > 0.0:
@@ -117,10 +119,10 @@ def _own_variance(signs: Floats, ratio: Floats) -> float:
 
 
 @kernel
-def sign_statistic(x: Floats, y: Floats, printed: bool, tolerance: float) -> tuple[float, int]:
+def sign_statistic(x: Floats, y: Floats, printed: bool) -> tuple[float, int]:
     """The studentised statistic of two groups, and the number of fits that did not converge."""
-    centres_x, inverses_x, signs_x, c_x, failed_x = _group(x, printed, tolerance)
-    centres_y, inverses_y, signs_y, c_y, failed_y = _group(y, printed, tolerance)
+    centres_x, inverses_x, signs_x, c_x, failed_x = _group(x, printed)
+    centres_y, inverses_y, signs_y, c_y, failed_y = _group(y, printed)
     m, n = len(x), len(y)
     u, v = np.empty(x.shape[1]), np.empty(x.shape[1])
     numerator, cross = 0.0, 0.0
@@ -132,15 +134,14 @@ def sign_statistic(x: Floats, y: Floats, printed: bool, tolerance: float) -> tup
             cross += _dot(signs_x[i], signs_y[j]) ** 2
     ratio = inverses_y[n] / inverses_x[m] * (c_y / c_x)
     variance = _own_variance(signs_x, ratio) + _own_variance(signs_y, 1.0 / ratio) + 4 * cross / (m * n) ** 2
-    return studentise(
-        numerator / (m * n) if abs(numerator) > 1e-13 * m * n else 0.0, variance
-    ), failed_x + failed_y
+    mean = numerator / (m * n) if abs(numerator) > 1e-13 * m * n else 0.0
+    return studentise(mean, variance), failed_x + failed_y
 
 
 @kernel
-def sign_statistics(z: Floats, labels: Ints, printed: bool, tolerance: float) -> Floats:
+def sign_statistics(z: Floats, labels: Ints, printed: bool) -> Floats:
     """For each labelling, the statistic (row 0) and the number of fits that did not converge (row 1)."""
     out = np.empty((2, len(labels)))
     for b in range(len(labels)):
-        out[0, b], out[1, b] = sign_statistic(z[labels[b] == 0], z[labels[b] == 1], printed, tolerance)
+        out[0, b], out[1, b] = sign_statistic(z[labels[b] == 0], z[labels[b] == 1], printed)
     return out

@@ -122,12 +122,7 @@ def standardise_signs(z: Floats, locate: bool, steps: int) -> tuple[Floats, Floa
 @kernel
 def signed_spatial_ranks(x: Floats) -> Floats:
     """Spatial ranks among the rows and their mirror images."""
-    n, d = x.shape
-    both = np.empty((2 * n, d))
-    for i in range(n):
-        for f in range(d):
-            both[i, f], both[n + i, f] = x[i, f], -x[i, f]
-    return spatial_ranks(x, both)
+    return spatial_ranks(x, np.concatenate((x, -x)))
 
 
 @kernel

@@ -9,8 +9,8 @@ from scipy.special import ndtri
 
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.margins import rank_scores, squared_lengths, standardise
+from mvflow.kernels.midranks import midranks
 from mvflow.methods.shared.conditioning import lexicographic_order
-from mvflow.methods.shared.scores import midranks
 from mvflow.stats.forms import DENSE_ROWS, Gram, Kernel, Matrix
 
 LANDMARKS = 128

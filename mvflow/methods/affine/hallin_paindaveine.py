@@ -7,6 +7,7 @@ import numpy as np
 
 from mvflow.arrays import Floats
 from mvflow.kernels.linear import normalise_rows
+from mvflow.kernels.midranks import midranks
 from mvflow.methods.base import MORE_ROWS, ONE, Cost, Method, Sample
 from mvflow.methods.shared.hyperplanes import (
     FEW_ROWS,
@@ -25,7 +26,6 @@ from mvflow.methods.shared.scores import (
     Score,
     chi_square_tail,
     join_notes,
-    midranks,
     whiten,
     whitening_cost,
 )

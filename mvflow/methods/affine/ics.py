@@ -8,6 +8,7 @@ import numpy as np
 
 from mvflow.arrays import Floats
 from mvflow.kernels.linear import product
+from mvflow.kernels.midranks import midranks
 from mvflow.methods.base import ANY, MORE_ROWS, Method, Sample
 from mvflow.methods.shared.conditioning import column_medians
 from mvflow.methods.shared.rank_sums import rank_sum_form
@@ -18,7 +19,6 @@ from mvflow.methods.shared.scores import (
     Score,
     chi_square_form,
     join_notes,
-    midranks,
     signed_scores,
     whiten,
     whitening_cost,

@@ -9,6 +9,7 @@ from scipy import special
 from mvflow.arrays import Floats
 from mvflow.errors import Unsuitable
 from mvflow.kernels.families.hyperplanes import groupwise_sums, pooled_products
+from mvflow.kernels.midranks import midranks
 from mvflow.methods.base import GROUPS, MORE_ROWS, Cost, Method, Need, Sample
 from mvflow.methods.shared.hyperplanes import (
     FEW_ROWS,
@@ -27,7 +28,7 @@ from mvflow.methods.shared.hyperplanes import (
     refuse_if_costly,
     sides,
 )
-from mvflow.methods.shared.scores import AFFINE, SCORES, Score, chi_square_tail, join_notes, midranks, whiten
+from mvflow.methods.shared.scores import AFFINE, SCORES, Score, chi_square_tail, join_notes, whiten
 from mvflow.stats.forms import General, Matrix, Quadratic
 
 _MOST_CHECKS = 10**10

@@ -17,9 +17,6 @@ from mvflow.methods.shared.replicated import studentised_form
 from mvflow.settings import Settings
 from mvflow.stats.forms import General, Observed
 
-_TOLERANCE = 1e-6
-"""The stopping rule of the fits, as in Rublík's simulations."""
-
 
 class ScaledSignOptions(Settings):
     """Options of `feng_zou_wang`."""
@@ -37,7 +34,7 @@ def feng_zou_wang(sample: Sample, variance: str = "corrected") -> General:
     unsettled: dict[bytes, int] = {}
 
     def score(labels: Ints) -> Floats:
-        scores, failures = sign_statistics(z, labels.take(order, axis=1), variance == "printed", _TOLERANCE)
+        scores, failures = sign_statistics(z, labels.take(order, axis=1), variance == "printed")
         if len(labels) == 1:
             unsettled[labels[0].tobytes()] = int(failures[0])
         return scores

@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 
 from mvflow.arrays import Floats
-from mvflow.kernels.midranks import distribution_gaps
+from mvflow.kernels.midranks import distribution_gaps, midranks
 from mvflow.methods.base import ONE_FEATURE, TWO, Cost, Method, Sample
 from mvflow.methods.ranks.spatial_cvm import UNEQUAL, across_groups
 from mvflow.methods.ranks.univariate import rank_steps
-from mvflow.methods.shared.scores import MARGINAL, midranks
+from mvflow.methods.shared.scores import MARGINAL
 from mvflow.settings import Settings
 from mvflow.stats.forms import DENSE_ROWS, Form, General, Matrix, Observed, Quadratic
 

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from mvflow.kernels.midranks import midranks
 from mvflow.methods.base import ANY, MORE_ROWS, Method, Sample
 from mvflow.methods.shared.conditioning import ignored_note
 from mvflow.methods.shared.scores import (
@@ -11,7 +12,6 @@ from mvflow.methods.shared.scores import (
     SCORES,
     Score,
     chi_square_form,
-    midranks,
     signed_scores,
     whitening_cost,
 )

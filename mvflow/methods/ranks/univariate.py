@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
-from mvflow.kernels.midranks import distribution_gaps
+from mvflow.kernels.midranks import distribution_gaps, midranks
 from mvflow.methods.base import ONE_FEATURE, TWO, Cost, Method, Need, Sample
 from mvflow.methods.shared.rank_sums import rank_sum_form
-from mvflow.methods.shared.scores import MARGINAL, chi_square_tail, midranks, whitening_cost
+from mvflow.methods.shared.scores import MARGINAL, chi_square_tail, whitening_cost
 from mvflow.stats.forms import General, Gram, Observed, Quadratic
 
 _EXACT_PAIRS = 1_000_000

@@ -8,7 +8,7 @@ from scipy import special
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import Unsuitable
 from mvflow.kernels.linear import orthogonalise
-from mvflow.kernels.midranks import midranks_from_order
+from mvflow.kernels.midranks import midranks
 from mvflow.methods.base import Cost, Invariance
 from mvflow.stats.forms import Gram, Observed, Quadratic
 
@@ -46,11 +46,6 @@ def whiten(x: Floats, centre: bool) -> Whitened:
 
 def join_notes(*notes: str) -> str:
     return "; ".join(filter(None, notes))
-
-
-def midranks(x: Floats, slack: float = 0.0) -> Floats:
-    """Ranks 1..n within each column, tied values sharing their mean."""
-    return midranks_from_order(x, x.argsort(axis=0), slack)
 
 
 def signed_scores(x: Floats, score: Score, slack: float = 0.0) -> Floats:

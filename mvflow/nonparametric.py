@@ -12,17 +12,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvflow.api.samples import Labelled, aligned, as_seed, centre_of, labelled
-from mvflow.arrays import Floats
+from mvflow.arrays import Floats, Ints
 from mvflow.errors import MvflowError, nearest
 from mvflow.kernels import distances
 from mvflow.kernels.linear import normalise_rows, orthogonalise, product
 from mvflow.methods.affine.ics import kurtosis_axes
 from mvflow.methods.affine.interdirections import efficiency
-from mvflow.methods.orderings.public_ranks import covering_path, dissimilarity_ranks, rank_comparisons
+from mvflow.methods.orderings.dissimilarity import NEIGHBOUR_ROWS, Kind, multivariate_ranks
+from mvflow.methods.orderings.paths import Distance, fair_path
 from mvflow.methods.ranks import cramer_von_mises
 from mvflow.methods.shared import hyperplanes
 from mvflow.methods.shared.conditioning import column_medians, lexicographic_order, unit_scale
 from mvflow.methods.shared.hodges_lehmann import difference_median, walsh_median
+from mvflow.methods.shared.rank_sums import critical_range, differing_pairs, pair_statistics
 from mvflow.methods.shared.scores import Score, Whitened
 from mvflow.methods.shared.shapes import Fit, fit_signs, fit_spatial_median
 
@@ -68,6 +70,24 @@ class Moments(NamedTuple):
     variance: float
 
 
+class CoveringPath(NamedTuple):
+    """For each row, +1 if the path visits it or -1 if its reflection, and its place on the path from 1."""
+
+    signs: Ints
+    ranks: Ints
+
+
+class RankComparisons(NamedTuple):
+    """The outcome of `rank_comparisons`. Groups are numbered from 0, in the order given."""
+
+    different: list[tuple[int, int]]
+    """The pairs declared different."""
+    statistics: dict[tuple[int, int], float]
+    """The standardised gap between the mean ranks of every pair."""
+    critical_value: float
+    """The gap that a pair must exceed."""
+
+
 def spatial_signs(x: ArrayLike, *, center: ArrayLike = 0.0) -> Floats:
     """The unit vector from a centre to each observation; zero for one at the centre.
 
@@ -108,6 +128,117 @@ def spatial_ranks(x: ArrayLike, *, reference: ArrayLike | None = None) -> Floats
     points, others = _two_samples(x, x if reference is None else reference)
     both = unit_scale(np.vstack([points, others]))
     return distances.spatial_ranks(both[: len(points)], both[len(points) :])
+
+
+def covering_path(
+    x: ArrayLike,
+    *,
+    center: ArrayLike = 0.0,
+    distance: Distance = "euclidean",
+    rng: int | np.random.Generator | None = 0,
+) -> CoveringPath:
+    """Signs and ranks along a short path that visits each row or its reflection about a centre.
+
+    If the rows are symmetric about the centre, the signs are independent and fair, in any dimension
+    (Biswas, Mukhopadhyay and Ghosh, 2015), up to the choice between the path and its mirror image.
+    With one feature they are the usual signs and ranks of absolute values.
+
+    Parameters
+    ----------
+    x
+        Observations by features.
+    center
+        A number, or one for each feature.
+    distance
+        `euclidean`, `l1`, or `bounded`: the sum of t / (1 + t) over absolute differences t.
+    rng
+        A seed, a NumPy Generator, or None for a fresh seed. It matters only where distances tie.
+
+    Returns
+    -------
+    CoveringPath
+        Rank 1 is the end nearer the centre. Of the two mirror images, this is the one whose first point
+        away from the centre has a positive first non-zero coordinate.
+
+    Examples
+    --------
+    >>> covering_path([3.0, -1.0, -7.0, 4.5])
+    CoveringPath(signs=array([ 1, -1, -1,  1]), ranks=array([2, 1, 4, 3]))
+    """
+    _check_choice("distance", distance, Distance)
+    values = _sample(x).values
+    rows = values - centre_of(center, None, values.shape[1])
+    if not np.isfinite(rows).all():
+        raise MvflowError("center is so far from the data that the differences overflow. Rescale both.")
+    canonical = lexicographic_order(rows)
+    path = fair_path(rows[canonical], distance, as_seed(rng))
+    visited = canonical[path.rows]
+    coordinates = (rows[visited] * path.signs[:, None]).ravel()
+    signs, ranks = np.empty_like(visited), np.empty_like(visited)
+    signs[visited] = -path.signs if coordinates[np.argmax(coordinates != 0.0)] < 0.0 else path.signs
+    ranks[visited] = np.arange(1, len(rows) + 1)
+    return CoveringPath(signs, ranks)
+
+
+def dissimilarity_ranks(x: ArrayLike, *, kind: Kind = "t2") -> Floats:
+    """Ranks of multivariate observations, from 1 to n, that do not depend on the order of the rows.
+
+    For exchangeable, continuous rows, every permutation of the ranks is equally likely (Rublík).
+
+    Parameters
+    ----------
+    x
+        Observations by features. Constant features are ignored; identical rows share a midrank.
+    kind
+        `t1` or `t2` for nearest-neighbour ranks with the Euclidean or the angular dissimilarity;
+        `projection_pursuit` or `pc` for ranks along that direction.
+
+    Examples
+    --------
+    >>> dissimilarity_ranks([[0, 1], [9, 8], [4, 4], [4, 4], [7, 9]], kind="pc")
+    array([1. , 5. , 2.5, 2.5, 4. ])
+    """
+    _check_choice("kind", kind, Kind)
+    rows = _sample(x).values
+    if kind in ("t1", "t2") and not NEIGHBOUR_ROWS.holds((len(rows),), rows.shape[1]):
+        raise MvflowError(f"kind='{kind}' needs {NEIGHBOUR_ROWS.text}, not {len(rows):,}. Use kind='pc'.")
+    return multivariate_ranks(rows, kind)
+
+
+def rank_comparisons(*samples: ArrayLike, kind: Kind = "t2", level: float = 0.05) -> RankComparisons:
+    """Rublík's multiple comparisons: which groups differ in their mean `dissimilarity_ranks`.
+
+    Once the Kruskal-Wallis test rejects, each pair's gap is compared with the range of as many standard
+    normals as there are groups. The level holds for large groups that all share one distribution.
+
+    Parameters
+    ----------
+    *samples
+        Two or more arrays of observations by features, with the features in the same order.
+    kind
+        As in `dissimilarity_ranks`.
+    level
+        The chance of declaring any pair different when none is.
+
+    Examples
+    --------
+    >>> a, b, c = np.random.default_rng(0).normal(size=(3, 12, 5))
+    >>> rank_comparisons(a, b, c + 4).different
+    [(0, 2), (1, 2)]
+    """
+    groups = [_sample(sample, place).values for place, sample in enumerate(samples, 1)]
+    widths = [group.shape[1] for group in groups]
+    if len(groups) < 2 or len(set(widths)) > 1:
+        raise MvflowError(f"give two or more samples with the same features; their widths are {widths}.")
+    if not isinstance(level, numbers.Real) or not 0.0 < level < 1.0:
+        raise MvflowError(f"level must lie between 0 and 1, not {level!r}.")
+    ranks = dissimilarity_ranks(np.vstack(groups), kind=kind)
+    labels = np.arange(len(groups)).repeat([len(group) for group in groups])
+    return RankComparisons(
+        differing_pairs(ranks, labels, level),
+        pair_statistics(ranks, labels),
+        critical_range(len(groups), level),
+    )
 
 
 def invariant_coordinates(x: ArrayLike, *, center: ArrayLike | None = None) -> InvariantCoordinates:

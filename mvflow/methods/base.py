@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from mvflow.arrays import Floats
+from mvflow.arrays import Bools, Floats
 from mvflow.kernels.distances import spatial_ranks, squared_distances, sum_directions
 from mvflow.settings import Settings
 from mvflow.stats.forms import DENSE_ROWS, Form, Kernel, Matrix, Radial
@@ -41,6 +41,17 @@ class Sample:
         return len(self.sizes) == 1
 
     @cached_property
+    def varying(self) -> Bools:
+        """For each feature, whether some labelling could make it differ."""
+        return (self.x != (0.0 if self.one_sample else self.x[0])).any(axis=0)
+
+    @property
+    def constant_note(self) -> str:
+        """The note of a method that leaves out the features that are not `varying`."""
+        count = int((~self.varying).sum())
+        return f"{count} constant feature{'s' if count > 1 else ''} ignored" if count else ""
+
+    @cached_property
     def squared_distances(self) -> Floats:
         """Shared by all methods of a hypothesis, so it must not be written to."""
         return squared_distances(self.x)
@@ -71,7 +82,6 @@ class Need:
 
 
 ONE_FEATURE = Need("one feature", lambda sizes, d: d == 1)
-EQUAL_SIZES = Need("groups of equal size", lambda sizes, d: len(set(sizes)) == 1)
 MORE_ROWS = Need(
     "at least as many observations as features plus groups", lambda sizes, d: sum(sizes) >= d + len(sizes)
 )
@@ -79,6 +89,10 @@ MORE_ROWS = Need(
 
 def at_least(rows: int) -> Need:
     return Need(f"at least {rows} observations per group", lambda sizes, d: min(sizes) >= rows)
+
+
+def at_most(rows: int) -> Need:
+    return Need(f"at most {rows:,} observations", lambda sizes, d: sum(sizes) <= rows)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -64,12 +63,9 @@ class Procedure:
         valid = dict(method.options.parse(options, f"options of {name}"))
         return cls(name, valid, null, n_resamples, seed)
 
-    @cached_property
+    @property
     def method(self) -> Method:
         return get_method(self.name)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "method"}
 
     def test(self, sample: Sample, grouping: Grouping) -> Test:
         form = self.method.embed(sample, **self.options)
@@ -91,18 +87,16 @@ class Procedure:
             closed_form = closed_form_pvalue(self.null, test.observed, grouping, self.n_resamples)
             if closed_form is None and isinstance(form, General) and self.null == "auto":
                 self._refuse_if_hopeless(self.method.cost.replicate(*x.shape), grouping)
-            if statistic != statistic or (
-                closed_form is not None and not 0.0 <= closed_form[1] <= 1.0 + 1e-9
-            ):
+            improper = closed_form is not None and not 0.0 <= closed_form[1] <= 1.0 + 1e-9
+            if math.isnan(statistic) or improper:
                 raise Unsuitable("the statistic or its distribution is undefined for these values")
         except (Unsuitable, np.linalg.LinAlgError) as error:
             cause = str(error) if self.name in str(error) else f"{self.name}: {error}"
             return Outcome("unsuitable", refusal(self.method, cause, sample.sizes, x.shape[1]))
         note = form.note(test.observed) if callable(form.note) else form.note
         if closed_form is not None:
-            return Outcome(
-                "ok", note, statistic, test.component, closed_form=(closed_form[0], min(closed_form[1], 1.0))
-            )
+            null, pvalue = closed_form
+            return Outcome("ok", note, statistic, test.component, closed_form=(null, min(pvalue, 1.0)))
         return Outcome("ok", note, statistic, test.component, test=test)
 
     def conclude(self, outcome: Outcome, max_resamples: int | None = None, alpha: float = 1.0) -> Verdict:

@@ -30,8 +30,8 @@ def refusal(method: Method, cause: str, sizes: tuple[int, ...], d: int) -> str:
     """Complete the cause of a refusal with methods that can test data of this shape."""
     others = [
         other.name
-        for other in map(all_methods().get, _GENERAL_PURPOSE)
-        if other is not None and other is not method and other.skip_reason(sizes, d) is None
+        for other in map(get_method, _GENERAL_PURPOSE)
+        if other is not method and other.skip_reason(sizes, d) is None
     ]
     remedy = f"Use {' or '.join(others[:2])} instead." if others else "More observations are needed."
     return f"{cause.rstrip('.')}. {remedy}"

@@ -17,7 +17,7 @@ from mvflow.studies.settings import Scenarios
 
 @dataclass(frozen=True)
 class Scenario:
-    """One distribution of the data. The fields are those of `Scenarios`, with one value each.
+    """One way of drawing the data. The fields are those of `Scenarios`, with one value each.
 
     >>> x, y = Scenario((10, 15), 4, "t(3)", shift=0.5).samples(np.random.default_rng(0))
     >>> x.shape, y.shape

@@ -10,7 +10,7 @@ import mvflow
 from mvflow.errors import MvflowError
 from mvflow.kernels.families.orderings import angular_dissimilarities, neighbour_count
 from mvflow.kernels.families.pursuit import pursue
-from mvflow.methods.orderings.public_ranks import dissimilarity_ranks, rank_comparisons
+from mvflow.nonparametric import dissimilarity_ranks, rank_comparisons
 
 KINDS = {
     "t1": "nn_rank_t1",

@@ -12,7 +12,7 @@ from scipy import stats
 import mvflow
 from mvflow.errors import MvflowError
 from mvflow.kernels.families.paths import longest_run_tail
-from mvflow.methods.orderings.public_ranks import covering_path
+from mvflow.nonparametric import covering_path
 
 METHODS = ("path_runs", "path_longest_run", "path_sign", "path_signed_rank")
 COSTS = {

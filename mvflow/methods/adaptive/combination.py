@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from mvflow.methods.adaptive.views import LANDMARKS, Views
 from mvflow.methods.base import ANY, Cost, Method, Sample
-from mvflow.methods.shared.conditioning import ignored_note
 from mvflow.methods.shared.scores import gram_replicate
 from mvflow.stats.forms import DENSE_ROWS, Combination, Kernel, Quadratic
 
@@ -43,8 +42,7 @@ _SPARSE = {"few features": Component(Views.few_features, 0.25, 0.3, 1.0)}
 
 
 def adaptive(sample: Sample) -> Combination:
-    varies = (sample.x != (0.0 if sample.one_sample else sample.x[0])).any(axis=0)
-    views = Views(sample.x if varies.all() else sample.x[:, varies], sample.one_sample)
+    views = Views(sample.x if sample.varying.all() else sample.x[:, sample.varying], sample.one_sample)
     components = _ONE_SAMPLE if sample.one_sample else _GROUPS
     if views.d >= MANY_FEATURES:
         components = components | _SPARSE
@@ -52,7 +50,7 @@ def adaptive(sample: Sample) -> Combination:
     return Combination(
         parts={name: Quadratic(kernel=each.kernel(views)) for name, each in components.items()},
         offsets={name: each.offset(dependence, views.heaviness) for name, each in components.items()},
-        note=ignored_note(len(varies) - views.d),
+        note=sample.constant_note,
     )
 
 

@@ -29,7 +29,7 @@ from mvflow.methods.shared.scores import (
     whiten,
     whitening_cost,
 )
-from mvflow.methods.shared.shapes import UNSETTLED, fit_signs
+from mvflow.methods.shared.shapes import fit_signs
 from mvflow.stats.forms import Gram, Matrix, Quadratic
 
 _SAME_DISTANCE = 1e-9
@@ -49,25 +49,25 @@ def tyler_angles(score: Score, sample: Sample) -> Quadratic:
     units, distances = normalise_rows(fit.z, 0.0)
     return Quadratic(
         kernel=Gram(units * _scores(distances, d, score)[:, None]),
-        asymptotic=lambda observed: chi_square_tail(d, observed.score),
-        note=join_notes(white.note, "" if fit.settled else UNSETTLED),
+        asymptotic=chi_square_tail(d),
+        note=join_notes(white.note, fit.note),
     )
 
 
 def counted_angles(score: Score, sample: Sample, max_hyperplanes: int = MAX_HYPERPLANES) -> Quadratic:
     white = whiten(sample.x, centre=False)
-    (n, d), settled = white.z.shape, True
+    (n, d), fit_note = white.z.shape, ""
     count = count_planes(n, d - 1, max_hyperplanes)
     refuse_if_costly(count, angle_seconds(n, d, count), angle_bytes(n, d, count))
     units, distances = directions(white.z)
     if score == "rank":
-        z, _, _, settled = fit_signs(white.z, locate=False)
-        distances = normalise_rows(z, 0.0)[1]
+        fit = fit_signs(white.z, locate=False)
+        distances, fit_note = normalise_rows(fit.z, 0.0)[1], fit.note
     products, note = angle_products(units, _scores(distances, d, score), count, sample.seed)
     return Quadratic(
         kernel=Matrix(products),
-        asymptotic=lambda observed: chi_square_tail(d, observed.score),
-        note=join_notes(white.note, "" if settled else UNSETTLED, note),
+        asymptotic=chi_square_tail(d),
+        note=join_notes(white.note, fit_note, note),
     )
 
 

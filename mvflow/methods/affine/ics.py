@@ -77,17 +77,15 @@ def _one_column(score: Score, scores: Floats, sizes: tuple[int, ...], note: str)
         if len(sizes) == 2:
             return median_pvalue(column, column[observed.labels == observed.sizes.argmin()])
         total = round(float(column @ (1 - 2 * observed.labels)))
-        return (
-            sign_pvalue(total, int(np.count_nonzero(column)))
-            if score == "sign"
-            else signed_rank_pvalue(total, n)
-        )
+        if score == "sign":
+            return sign_pvalue(total, int(np.count_nonzero(column)))
+        return signed_rank_pvalue(total, n)
 
     if score == "sign":
-        has_distribution = len(sizes) <= 2
+        has_exact = len(sizes) <= 2
     else:
-        has_distribution = n <= SIGNED_RANK_ROWS and (np.sort(np.abs(column)) == np.arange(1, n + 1)).all()
-    return replace(chi_square_form(scores, sizes, note), exact=exact if has_distribution else None)
+        has_exact = n <= SIGNED_RANK_ROWS and (np.sort(np.abs(column)) == np.arange(1, n + 1)).all()
+    return replace(chi_square_form(scores, sizes, note), exact=exact if has_exact else None)
 
 
 METHODS = tuple(

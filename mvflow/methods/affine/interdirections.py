@@ -62,7 +62,7 @@ def interdirection(score: Score, sample: Sample) -> General:
     return General(
         score=lambda labels: groupwise_sums(bits, scores, pooled, labels, k),
         scale=d * (k - 1),
-        asymptotic=lambda observed: chi_square_tail(d * (k - 1), observed.score),
+        asymptotic=chi_square_tail(d * (k - 1)),
         note=join_notes(white.note, note),
     )
 
@@ -76,7 +76,7 @@ def pooled_interdirection(score: Score, sample: Sample, max_hyperplanes: int = M
     products, angle_note = angle_products(units, scores, count, sample.seed)
     return Quadratic(
         kernel=Matrix(products),
-        asymptotic=lambda observed: chi_square_tail(d * (k - 1), observed.score),
+        asymptotic=chi_square_tail(d * (k - 1)),
         note=join_notes(white.note, median_note, angle_note),
     )
 

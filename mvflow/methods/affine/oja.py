@@ -43,7 +43,7 @@ def oja_sign(sample: Sample, max_hyperplanes: int = MAX_HYPERPLANES) -> Quadrati
     return Quadratic(
         kernel=Gram(signs),
         weights=None if sample.one_sample else _group_weights,
-        asymptotic=lambda observed: chi_square_tail(degrees, observed.score),
+        asymptotic=chi_square_tail(degrees),
         note=join_notes(white.note, median_note, planes.note and f"signs from {planes.note}"),
     )
 

@@ -106,13 +106,7 @@ def chen_qin(sample: Sample) -> General:
     fast = None
     if _dense(*x.shape):
         fast = _flipped(x) if sample.one_sample else _permuted(x, int(sample.sizes[1] < sample.sizes[0]))
-
-    def careful(labels: Ints) -> float:
-        if sample.one_sample:
-            return _direct([x * (1.0 - 2.0 * labels)[:, None]])
-        return _direct([x[labels == 0], x[labels == 1]])
-
-    return General(score=with_fallback(fast, careful), asymptotic=normal_tail)
+    return General(score=with_fallback(fast, _direct, x, sample.one_sample), asymptotic=normal_tail)
 
 
 def _replicate_seconds(n: int, d: int) -> float:

@@ -50,16 +50,13 @@ def lawley_hotelling(sample: Sample) -> Form:
             means[:, group] = members @ white.z / np.sqrt(n * members.sum(axis=1, keepdims=True).clip(1))
         shares = np.linalg.eigvalsh(means @ means.mT if k < d else means.mT @ means).clip(0.0)
         within = 1.0 - shares
-        return np.divide(shares, within, out=np.full_like(shares, np.inf), where=within > _SEPARATED).sum(
-            axis=1
-        )
+        roots = np.divide(shares, within, out=np.full_like(shares, np.inf), where=within > _SEPARATED)
+        return roots.sum(axis=1)
 
     if k == 2 or d == 1:
         return Quadratic(kernel=Gram(white.z), statistic=_trace, asymptotic=tail, note=white.note)
-    has_distribution = min(d, k - 1) * (n - k - d - 1) + 2 > 0
-    return General(
-        score=traces, scale=d * k / n, asymptotic=tail if has_distribution else None, note=white.note
-    )
+    has_tail = min(d, k - 1) * (n - k - d - 1) + 2 > 0
+    return General(score=traces, scale=d * k / n, asymptotic=tail if has_tail else None, note=white.note)
 
 
 METHODS = (

@@ -1,35 +1,35 @@
 """Further tests of means in high dimension: Srivastava, Park and Ayyala, and Chen and Qin as printed."""
 
+import functools
+
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.families import mean_tests as kernels
 from mvflow.kernels.families.chen_qin import studentise
-from mvflow.methods.base import ONE, TWO, Cost, Method, Need, Sample, at_least
-from mvflow.methods.shared.conditioning import ignored_note, unit_scale, unit_scale_features
-from mvflow.methods.shared.replicated import Score, in_batches, studentised_form, with_fallback
+from mvflow.methods.base import ONE, TWO, Cost, Method, Need, Sample, at_least, at_most
+from mvflow.methods.shared.conditioning import unit_scale, unit_scale_features
+from mvflow.methods.shared.replicated import Score, in_batches, normal_tail, with_fallback
 from mvflow.stats.forms import General
 
 _SRIVASTAVA_CELLS = 4_000_000
 """The most entries of a correlation matrix that is held whole."""
 
 
-def _informative(sample: Sample) -> tuple[Floats, str]:
-    """The features that some labelling could make differ, at unit scale, and a note on the others."""
-    kept = (sample.x != (0.0 if sample.one_sample else sample.x[0])).any(axis=0)
-    return unit_scale_features(sample.x.compress(kept, axis=1)), ignored_note(int((~kept).sum()))
+def _informative(sample: Sample) -> Floats:
+    return unit_scale_features(sample.x.compress(sample.varying, axis=1))
 
 
 def chen_qin_printed(sample: Sample) -> General:
     x = unit_scale(sample.x)
-    gram = x @ x.T
-    return studentised_form(lambda labels: kernels.printed_chen_qin(gram, labels, sample.one_sample))
+    score = functools.partial(kernels.printed_chen_qin, x @ x.T, one_sample=sample.one_sample)
+    return General(score=score, asymptotic=normal_tail)
 
 
 def park_ayyala(sample: Sample) -> General:
-    x, note = _informative(sample)
-    columns = np.ascontiguousarray(x.T)
-    return studentised_form(lambda labels: kernels.park_ayyala(columns, labels, sample.one_sample), note)
+    columns = np.ascontiguousarray(_informative(sample).T)
+    score = functools.partial(kernels.park_ayyala, columns, one_sample=sample.one_sample)
+    return General(score=score, asymptotic=normal_tail, note=sample.constant_note)
 
 
 def _srivastava_direct(groups: list[Floats]) -> float:
@@ -81,27 +81,16 @@ def _shares_work(n: int, d: int) -> bool:
 
 
 def srivastava_2009(sample: Sample) -> General:
-    x, note = _informative(sample)
-    shared: list[Score] = []
+    x = _informative(sample)
+    shared = functools.cache(lambda: _srivastava_shared(x, sample.one_sample))
 
     def fast(labels: Ints) -> Floats:
         if len(labels) == 1:  # one labelling does not repay a d-by-d matrix
             return np.full(1, np.nan)
-        if not shared:
-            shared.append(_srivastava_shared(x, sample.one_sample))
-        return shared[0](labels)
+        return shared()(labels)
 
-    def careful(labels: Ints) -> float:
-        if sample.one_sample:
-            return _srivastava_direct([x * (1.0 - 2.0 * labels)[:, None]])
-        return _srivastava_direct([x[labels == 0], x[labels == 1]])
-
-    score = with_fallback(fast if _shares_work(*x.shape) else None, careful)
-    return studentised_form(score, note)
-
-
-def _printed_seconds(n: int, d: int) -> float:
-    return 1e-6 + 2.5e-9 * n * n
+    score = with_fallback(fast if _shares_work(*x.shape) else None, _srivastava_direct, x, sample.one_sample)
+    return General(score=score, asymptotic=normal_tail, note=sample.constant_note)
 
 
 def _park_seconds(n: int, d: int) -> float:
@@ -122,12 +111,12 @@ METHODS = (
         citation="Chen and Qin (2010)",
         embed=chen_qin_printed,
         designs=ONE + TWO,
-        needs=(at_least(3), Need("at most 10,000 observations", lambda sizes, d: sum(sizes) <= 10_000)),
+        needs=(at_least(3), at_most(10_000)),
         nulls=("asymptotic",),
         invariances=("scale", "feature_order", "rotation"),
         cost=Cost(
             embed=lambda n, d: 3e-5 + n * n * (4e-9 + 5e-11 * d),
-            replicate=_printed_seconds,
+            replicate=lambda n, d: 1e-6 + 2.5e-9 * n * n,
             memory=lambda n, d: 16.0 * n * (n + d),
         ),
     ),

@@ -2,18 +2,12 @@
 
 from typing import Literal
 
-import numpy as np
-
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.families.scaled_signs import sign_statistics
 from mvflow.methods.base import TWO, Cost, Method, Sample, at_least
-from mvflow.methods.shared.conditioning import (
-    column_medians,
-    ignored_note,
-    lexicographic_order,
-    unit_scale_features,
-)
-from mvflow.methods.shared.replicated import studentised_form
+from mvflow.methods.shared.conditioning import column_medians, lexicographic_order, unit_scale_features
+from mvflow.methods.shared.replicated import normal_tail
+from mvflow.methods.shared.scores import join_notes
 from mvflow.settings import Settings
 from mvflow.stats.forms import General, Observed
 
@@ -27,8 +21,7 @@ class ScaledSignOptions(Settings):
 
 def feng_zou_wang(sample: Sample, variance: str = "corrected") -> General:
     order = lexicographic_order(sample.x)  # an iteration amplifies rounding, so fix the order of its sums
-    varying = (sample.x != sample.x[0]).any(axis=0)
-    z = sample.x[order].compress(varying, axis=1)
+    z = sample.x[order].compress(sample.varying, axis=1)
     z = unit_scale_features(z - column_medians(z))
     z /= z.std(axis=0)
     unsettled: dict[bytes, int] = {}
@@ -44,9 +37,9 @@ def feng_zou_wang(sample: Sample, variance: str = "corrected") -> General:
             score(observed.labels[None])
         count = unsettled[observed.labels.tobytes()]
         stopped = f"{count} of {len(z) + 2} fits stopped before converging" if count else ""
-        return "; ".join(filter(None, (ignored_note(int(np.sum(~varying))), stopped)))
+        return join_notes(sample.constant_note, stopped)
 
-    return studentised_form(score, note)
+    return General(score=score, asymptotic=normal_tail, note=note)
 
 
 def _seconds(n: int, d: int) -> float:

@@ -10,7 +10,7 @@ from mvflow.arrays import Floats, Ints
 from mvflow.kernels.distances import squared_distances
 from mvflow.kernels.families.orderings import angular_dissimilarities, neighbour_order
 from mvflow.kernels.families.pursuit import pursue
-from mvflow.methods.base import GROUPS, Cost, Invariance, Method, Need, Sample
+from mvflow.methods.base import GROUPS, Cost, Invariance, Method, Sample, at_most
 from mvflow.methods.shared.conditioning import column_medians, lexicographic_order, unit_scale
 from mvflow.methods.shared.rank_sums import rank_sum_form
 from mvflow.settings import Settings
@@ -18,7 +18,7 @@ from mvflow.stats.forms import Quadratic
 
 Kind = Literal["t1", "t2", "projection_pursuit", "pc"]
 
-NEIGHBOUR_ROWS = Need("at most 10,000 observations", lambda sizes, d: sum(sizes) <= 10_000)
+NEIGHBOUR_ROWS = at_most(10_000)
 
 
 class RankOptions(Settings):

@@ -12,6 +12,7 @@ from mvflow.arrays import Floats, Ints
 from mvflow.kernels.families import paths
 from mvflow.kernels.families.tie_breaks import break_ties
 from mvflow.methods.base import ONE, Cost, Method, Sample
+from mvflow.methods.shared.scores import chi_square_tail
 from mvflow.methods.shared.sign_distributions import SIGNED_RANK_ROWS, binomial_cdf, signed_rank_cdf
 from mvflow.settings import Settings
 from mvflow.stats.forms import DENSE_ROWS, Form, General, Gram, Observed, Quadratic
@@ -83,9 +84,8 @@ def path_longest_run(sample: Sample, distance: Distance = "euclidean", randomize
 
     def exact(observed: Observed) -> float:
         length = round(observed.score)
-        return path.pvalue(
-            paths.longest_run_tail(n, length), paths.longest_run_tail(n, length + 1), randomized
-        )
+        at_least, beyond = paths.longest_run_tail(n, length), paths.longest_run_tail(n, length + 1)
+        return path.pvalue(at_least, beyond, randomized)
 
     return General(
         score=lambda flips: paths.count_runs(flips, path.rows, path.signs)[1],
@@ -112,7 +112,7 @@ def _linear(path: Path, scores: Ints, cdf: Callable[[int, int], float] | None, r
         kernel=Gram(signed[:, None] * math.sqrt(n / (signed @ signed))),
         statistic=larger_sum,
         exact=None if cdf is None else exact,
-        asymptotic=lambda observed: float(special.chdtrc(1, max(observed.score, 0.0))),
+        asymptotic=chi_square_tail(1),
         note=_note(randomized and cdf is not None),
     )
 

@@ -1,4 +1,4 @@
-"""The two-sample Cramér-von Mises test in its rank forms T1 and T (Curry, 2014), and their distributions."""
+"""The two-sample Cramér-von Mises test in its rank forms T1 and T (Curry, 2014), and their null distributions."""
 
 import functools
 import math
@@ -29,9 +29,8 @@ def moments(m: int, n: int, statistic: Statistic = "t1") -> tuple[float, float]:
     """The null mean and variance without ties. Those of T1 are Anderson's (1962)."""
     total = m + n
     if statistic == "t":
-        return (total + 1) / (3 * total), (total + 1) * ((m - n) ** 2 + 4 * (total - 2)) / (
-            180 * m * n * total**2
-        )
+        spread = (m - n) ** 2 + 4 * (total - 2)
+        return (total + 1) / (3 * total), (total + 1) * spread / (180 * m * n * total**2)
     spread = 4 * m * n * total - 3 * (m * m + n * n) - 2 * m * n
     return (total + 1) / (6 * total), (total + 1) * spread / (180 * m * n * total**2)
 
@@ -60,23 +59,15 @@ def _exact_tails(m: int, n: int) -> Floats:
     As the ranks are dealt out, each adds to U its group's size times the squared count of the other group.
     """
     unit = math.gcd(m, n)
-    distributions = [np.ones(1) for _ in range(m + 1)]
+    tables = [np.ones(1) for _ in range(m + 1)]
     for j in range(1, n + 1):
         for i in range(1, m + 1):
-            distribution = np.zeros(i * j * max(m * j, n * i) // unit + 1)
-            for source, shift in (
-                (distributions[i - 1], m * j * j // unit),
-                (distributions[i], n * i * i // unit),
-            ):
-                distribution[shift : shift + len(source)] += source
-            distributions[i] = distribution
-    tails = distributions[m][::-1].cumsum()[::-1]
+            counts = np.zeros(i * j * max(m * j, n * i) // unit + 1)
+            for source, shift in ((tables[i - 1], m * j * j // unit), (tables[i], n * i * i // unit)):
+                counts[shift : shift + len(source)] += source
+            tables[i] = counts
+    tails = tables[m][::-1].cumsum()[::-1]
     return tails / tails[0]
-
-
-def _exact_tail(t1: float, m: int, n: int) -> float:
-    u = m * n * ((m + n) * t1 + (4 * m * n - 1) / 6)
-    return float(_exact_tails(min(m, n), max(m, n))[round(u / math.gcd(m, n))])
 
 
 def cramer_von_mises(sample: Sample, statistic: Statistic = "t1") -> Form:
@@ -97,23 +88,24 @@ def cramer_von_mises(sample: Sample, statistic: Statistic = "t1") -> Form:
         return observed.score / n + 2 * float(steps @ (before * (total - before))) / total**3
 
     def exact(observed: Observed) -> float:
-        return _exact_tail(observed.score, m, n)
+        u = m * n * (total * observed.score + (4 * m * n - 1) / 6)
+        return float(_exact_tails(min(m, n), max(m, n))[round(u / math.gcd(m, n))])
 
     def asymptotic(observed: Observed) -> float:
         mean, variance = moments(m, n)
         return limit_tail(1 / 6 + (observed.score - mean) / math.sqrt(45 * variance)) if variance else 1.0
 
-    distribution = exact if steps[:-1].all() and _affordable(m, n) else None
+    exact_tail = exact if steps[:-1].all() and _affordable(m, n) else None
     reported = mean_distance if statistic == "t" else None
     if total > DENSE_ROWS:
         return General(
             score=lambda labels: distribution_gaps(labels, order, steps)[1],
             statistic=reported,
-            exact=distribution,
+            exact=exact_tail,
             asymptotic=asymptotic,
         )
     kernel = Matrix(np.abs(np.subtract.outer(ranks, ranks)) / (-2 * total))
-    return Quadratic(kernel=kernel, statistic=reported, exact=distribution, asymptotic=asymptotic)
+    return Quadratic(kernel=kernel, statistic=reported, exact=exact_tail, asymptotic=asymptotic)
 
 
 METHODS = (

@@ -1,20 +1,18 @@
 """The multivariate Kolmogorov-Smirnov test of Fasano and Franceschini (1987)."""
 
 from mvflow.kernels.families.orthants import orthant_gaps, orthant_lists
-from mvflow.methods.base import TWO, Cost, Method, Need, Sample
-from mvflow.methods.shared.conditioning import ignored_note
+from mvflow.methods.base import TWO, Cost, Method, Sample, at_most
 from mvflow.methods.shared.scores import MARGINAL, join_notes
 from mvflow.stats.forms import General
 
 
 def fasano_franceschini(sample: Sample) -> General:
-    varies = (sample.x != sample.x[0]).any(axis=0)  # a constant feature would empty every open orthant
+    varies = sample.varying  # a constant feature would empty every open orthant
     x = sample.x.compress(varies, axis=1) if varies.any() else sample.x
     lists = orthant_lists(x)
     sparse = "orthants far outnumber the observations: expect little power" * (2 ** x.shape[1] > len(x) ** 2)
     return General(
-        score=lambda labels: orthant_gaps(lists, labels),
-        note=join_notes(ignored_note(int((~varies).sum())), sparse),
+        score=lambda labels: orthant_gaps(lists, labels), note=join_notes(sample.constant_note, sparse)
     )
 
 
@@ -26,7 +24,7 @@ METHODS = (
         citation="Fasano and Franceschini (1987)",
         embed=fasano_franceschini,
         designs=TWO,
-        needs=(Need("at most 10,000 observations", lambda sizes, d: sum(sizes) <= 10_000),),
+        needs=(at_most(10_000),),
         invariances=MARGINAL,
         cost=Cost(
             embed=lambda n, d: 1e-4 + 3e-9 * n * n * (d + 2),

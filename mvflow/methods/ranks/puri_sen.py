@@ -6,7 +6,6 @@ import numpy as np
 
 from mvflow.kernels.midranks import midranks
 from mvflow.methods.base import ANY, MORE_ROWS, Method, Sample
-from mvflow.methods.shared.conditioning import ignored_note
 from mvflow.methods.shared.scores import (
     MARGINAL,
     SCORES,
@@ -26,8 +25,7 @@ def puri_sen(score: Score, sample: Sample) -> Quadratic:
         scores = midranks(x)
     else:
         scores = (x <= np.sort(x, axis=0)[(len(x) - 1) // 2]).astype(float)
-    constant = (x == (0.0 if sample.one_sample else x[0])).all(axis=0)
-    return chi_square_form(scores, sample.sizes, ignored_note(int(constant.sum())))
+    return chi_square_form(scores, sample.sizes, sample.constant_note)
 
 
 METHODS = tuple(

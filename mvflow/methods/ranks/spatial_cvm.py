@@ -5,7 +5,7 @@ import numpy as np
 from mvflow.arrays import Floats, Ints
 from mvflow.methods.base import GROUPS, MORE_ROWS, TWO, Cost, Method, Sample
 from mvflow.methods.shared.scores import AFFINE, SIMILARITY, join_notes, pair_pass, whiten, whitening_cost
-from mvflow.methods.shared.shapes import UNSETTLED, fit_signs
+from mvflow.methods.shared.shapes import fit_signs
 from mvflow.stats.forms import Quadratic
 
 UNEQUAL = "with unequal sizes this statistic misses some differences, however large the groups"
@@ -39,7 +39,7 @@ def spatial_rank_cvm_affine(sample: Sample) -> Quadratic:
     fit = fit_signs(white.z, locate=True)
     return Quadratic(
         kernel=sample.radial(minus_half_distance, Sample(fit.z, sample.sizes).spatial_ranks),
-        note=join_notes(white.note, "" if fit.settled else UNSETTLED),
+        note=join_notes(white.note, fit.note),
     )
 
 

@@ -33,7 +33,7 @@ def spatial_rank_outer(sample: Sample) -> Quadratic:
 def spatial_sign_inner(sample: Sample) -> Quadratic:
     white = whiten(sample.x, centre=not sample.one_sample)
     fit = fit_signs(white.z, locate=not sample.one_sample)
-    note = join_notes(white.note, "" if fit.settled else UNSETTLED)
+    note = join_notes(white.note, fit.note)
     return chi_square_form(normalise_rows(fit.z, ROUNDING)[0], sample.sizes, note)
 
 

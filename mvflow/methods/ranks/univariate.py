@@ -80,7 +80,7 @@ def mood_scale(sample: Sample) -> Quadratic:
     return Quadratic(
         kernel=Gram(scores[:, None]),
         statistic=z,
-        asymptotic=lambda observed: chi_square_tail(1, observed.score),
+        asymptotic=chi_square_tail(1),
     )
 
 

@@ -29,8 +29,3 @@ def lexicographic_order(x: Floats) -> Ints:
     order = x[:, 0].argsort()
     first = x[order, 0]
     return order if (first[1:] > first[:-1]).all() else np.lexsort(x.T[::-1])
-
-
-def ignored_note(count: int) -> str:
-    """The note for features that were left out because no labelling could make them differ."""
-    return f"{count} constant feature{'s' if count > 1 else ''} ignored" if count else ""

@@ -18,7 +18,7 @@ from mvflow.kernels.families.hyperplanes import (
 from mvflow.kernels.families.least_absolute import interior_point, residuals, reweighted_step
 from mvflow.kernels.families.shapes import standardise_signs
 from mvflow.kernels.linear import DEPENDENT, normalise_rows
-from mvflow.methods.base import Need
+from mvflow.methods.base import at_most
 from mvflow.methods.shared.conditioning import column_medians
 from mvflow.settings import Settings
 
@@ -29,7 +29,7 @@ MEDIAN_NUMBERS = 25_000_000
 _MOST_SECONDS = 60.0
 _MOST_BYTES = 4e9
 
-FEW_ROWS = Need("at most 5,000 observations", lambda sizes, d: sum(sizes) <= 5000)
+FEW_ROWS = at_most(5000)
 
 
 class HyperplaneOptions(Settings):

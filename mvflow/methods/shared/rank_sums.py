@@ -1,4 +1,4 @@
-"""Wilcoxon and Kruskal-Wallis tests on any label-free ranks: their exact distribution, and comparisons of pairs."""
+"""Wilcoxon and Kruskal-Wallis tests on any label-free ranks: exact p-values, and comparisons of pairs."""
 
 import functools
 import itertools
@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from mvflow.arrays import Floats, Ints
+from mvflow.methods.shared.scores import chi_square_tail
 from mvflow.stats.forms import Gram, Observed, Quadratic
 
 EXACT_WORK = 1.7e9
@@ -110,6 +111,6 @@ def rank_sum_form(ranks: Floats, sizes: tuple[int, ...], comparisons: float | No
         kernel=Gram(_standard_scores(ranks)[:, None]),
         statistic=(lambda observed: ranks[observed.labels == 0].sum()) if len(sizes) == 2 else None,
         exact=exact_pvalue if untied and affordable(sizes) else None,
-        asymptotic=lambda observed: float(special.chdtrc(len(sizes) - 1, max(observed.score, 0.0))),
+        asymptotic=chi_square_tail(len(sizes) - 1),
         note=note,
     )

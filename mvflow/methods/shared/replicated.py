@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from mvflow.arrays import Floats, Ints
-from mvflow.stats.forms import General, Observed
+from mvflow.stats.forms import Observed
 
 Score = Callable[[Ints], Floats]
 
@@ -27,18 +27,18 @@ def in_batches(score: Score, size: int) -> Score:
     return batched
 
 
-def with_fallback(fast: Score | None, careful: Callable[[Ints], float]) -> Score:
-    """Score labellings by `fast`, and one at a time by `careful` wherever that gives NaN."""
+def with_fallback(
+    fast: Score | None, careful: Callable[[list[Floats]], float], x: Floats, one_sample: bool
+) -> Score:
+    """Score labellings by `fast`. Wherever that gives NaN, `careful` scores the one or two groups of `x`."""
 
     def score(labels: Ints) -> Floats:
         scores = np.full(len(labels), np.nan) if fast is None else fast(labels)
         for b in np.flatnonzero(np.isnan(scores)):
-            scores[b] = careful(labels[b])
+            row = labels[b]
+            scores[b] = careful(
+                [x * (1.0 - 2.0 * row)[:, None]] if one_sample else [x[row == 0], x[row == 1]]
+            )
         return scores
 
     return score
-
-
-def studentised_form(score: Score, note: str | Callable[[Observed], str] = "") -> General:
-    """The form of a z statistic."""
-    return General(score=score, asymptotic=normal_tail, note=note)

@@ -1,5 +1,6 @@
 """What the sign and rank tests share: whitening, marginal scores, and the chi-square form of any scores."""
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -55,8 +56,9 @@ def signed_scores(x: Floats, score: Score, slack: float = 0.0) -> Floats:
     return signs if score == "sign" else signs * midranks(sizes, slack)
 
 
-def chi_square_tail(degrees: int, statistic: float) -> float:
-    return float(special.chdtrc(degrees, max(statistic, 0.0))) if degrees else 1.0
+def chi_square_tail(degrees: int) -> Callable[[Observed], float]:
+    """The asymptotic p-value of a score whose limit is chi-square."""
+    return lambda observed: float(special.chdtrc(degrees, max(observed.score, 0.0))) if degrees else 1.0
 
 
 def chi_square_form(scores: Floats, sizes: tuple[int, ...], note: str = "") -> Quadratic:
@@ -66,11 +68,8 @@ def chi_square_form(scores: Floats, sizes: tuple[int, ...], note: str = "") -> Q
     """
     z = orthogonalise(scores, len(sizes) > 1)[0]
     degrees = z.shape[1] * max(len(sizes) - 1, 1)
-
-    def tail(observed: Observed) -> float:
-        return chi_square_tail(degrees, observed.score)
-
-    return Quadratic(kernel=Gram(z if degrees else np.zeros((len(z), 1))), asymptotic=tail, note=note)
+    kernel = Gram(z if degrees else np.zeros((len(z), 1)))
+    return Quadratic(kernel=kernel, asymptotic=chi_square_tail(degrees), note=note)
 
 
 def gram_replicate(n: int, d: int) -> float:

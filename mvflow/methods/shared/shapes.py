@@ -25,6 +25,10 @@ class Fit(NamedTuple):
     root: Floats
     settled: bool
 
+    @property
+    def note(self) -> str:
+        return "" if self.settled else UNSETTLED
+
 
 def fit_signs(white: Floats, locate: bool) -> Fit:
     """Tyler's shape of whitened rows about the origin; with `locate`, Hettmansperger and Randles's pair."""

@@ -1,4 +1,4 @@
-"""Exact two-sided distributions of one column of signs or signed ranks."""
+"""Exact null distributions and two-sided p-values of one column of signs or signed ranks."""
 
 import functools
 import math
@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy import special
 
-from mvflow.arrays import Floats
+from mvflow.arrays import Floats, Ints
 
 SIGNED_RANK_ROWS = 1000
 """The signed-rank distribution takes time cubic in the number of rows; beyond this, resampling is quicker."""
@@ -47,24 +47,22 @@ def _median_distribution(below: int, at: int, above: int, drawn: int) -> tuple[F
     """The distance from its mean of each possible sum of `drawn` scores -1, 0 and 1, and its probability."""
     n = below + at + above
 
-    def log_choose(count: int, chosen: Floats) -> Floats:
+    def log_choose(count: int, chosen: int | Ints) -> Floats:
         return math.lgamma(count + 1) - special.gammaln(chosen + 1) - special.gammaln(count - chosen + 1)
 
-    distribution = np.zeros(2 * drawn + 1)
+    chances = np.zeros(2 * drawn + 1)
     for zeros in range(max(0, drawn - below - above), min(at, drawn) + 1):
         rest = drawn - zeros
         ones = np.arange(max(0, rest - below), min(above, rest) + 1)
-        ways = log_choose(above, ones * 1.0) + log_choose(below, rest - ones * 1.0)
-        distribution[drawn + 2 * ones - rest] += np.exp(
-            ways + log_choose(at, np.array(zeros)) - log_choose(n, np.array(drawn))
-        )
-    return np.abs(
-        np.arange(-drawn, drawn + 1.0) * n - drawn * (above - below)
-    ), distribution / distribution.sum()
+        ways = log_choose(above, ones) + log_choose(below, rest - ones)
+        ways = ways + log_choose(at, zeros) - log_choose(n, drawn)
+        chances[drawn + 2 * ones - rest] += np.exp(ways)
+    gaps = np.abs(np.arange(-drawn, drawn + 1.0) * n - drawn * (above - below))
+    return gaps, chances / chances.sum()
 
 
 def median_pvalue(signs: Floats, first: Floats) -> float:
     """Mood's median test with scores -1, 0 and 1, given the pooled scores and those of one group."""
     below, above = int((signs < 0).sum()), int((signs > 0).sum())
-    gaps, distribution = _median_distribution(below, len(signs) - below - above, above, len(first))
-    return min(1.0, float(distribution[gaps >= gaps[len(first) + round(first.sum())]].sum()))
+    gaps, chances = _median_distribution(below, len(signs) - below - above, above, len(first))
+    return min(1.0, float(chances[gaps >= gaps[len(first) + round(first.sum())]].sum()))

@@ -108,6 +108,15 @@ def test_a_suspect_feature_behind_the_findings_raises_a_warning(gene_sets):
     assert "note: 1 is stuck: g58." in text
 
 
+def test_a_suspect_feature_is_known_by_its_whole_name(expression):
+    data = expression[:, :2].assign_coords(gene=["Main St, north", "Quay"])
+    results = mvflow.compare_many(data, group_by="arm", **QUICK)
+    notes = ["2 repeat: Quayside (3x), Main St, north (1x).", "1 is stuck: Main St, northeast."]
+    text = warned(results.assign_attrs(notes=notes))
+    assert "driven in part by Main St, north, and may be artefacts" in text
+    assert f"note: {notes[1]}" in text
+
+
 def test_cautions_of_many_datasets_are_merged_and_failures_come_first(gene_sets):
     views = [View(gene_sets.assign_attrs(notes=[f"{i + 2} rows dropped."]), "a", f"d{i}") for i in range(50)]
     failed, dropped, floors = cautions(

@@ -15,7 +15,7 @@ from mvflow.report.view import View
 
 LEVELS = ("failed", "warning", "note")
 _NUMBERS = re.compile(r"[0-9][0-9,.e-]*")
-_AFTER_A_NAME = re.compile(r"( \(.*\))?( and [0-9,]+ more)?\.?$")
+_AFTER_A_NAME = r"(, | \(| and [0-9,]+ more|\.?$)"
 _TIME = re.compile(r" [0-9]{2}:[0-9:]+$")
 _RANDOM = ("permutation", "sign_flip", "bootstrap")
 
@@ -85,13 +85,14 @@ def _data_notes(views: Sequence[View]) -> Iterator[tuple[str, str, tuple[str, st
 
 
 def _drivers_listed(view: View, note: str) -> list[str]:
-    if not view.n_findings or ": " not in note:
+    """Each name is looked for in the note's list, which cannot be split: a name may hold a comma."""
+    _, colon, listed = note.partition(": ")
+    if not (view.n_findings and colon):
         return []
-    listed = {_AFTER_A_NAME.sub("", item) for item in note.partition(": ")[2].split(", ")}
-    drivers = [
+    drivers = (
         _TIME.sub("", name) for row in view.strongest(LISTED) for name in driver_names(row.driver_list)
-    ]
-    return [name for name in drivers if name in listed]
+    )
+    return [name for name in drivers if re.search(f"(^|, ){re.escape(name)}{_AFTER_A_NAME}", listed)]
 
 
 def _untested(view: View) -> Iterator[str]:

@@ -57,7 +57,7 @@ class Results:
             Which of the top findings, from 0.
         """
         from mvflow.report.plots.pictures import finding_pictures, overview_pictures
-        from mvflow.report.study_section import plot_study
+        from mvflow.report.plots.study_figure import plot_study
 
         if self._is_study():
             if kind not in (None, "power"):
@@ -85,11 +85,8 @@ class Results:
 
         results = self._results
         name, dataset = results.attrs.get("analysis", ""), results.attrs.get("dataset", "")
-        run = (
-            Run({}, studies={name or "study": results})
-            if self._is_study()
-            else Run({(name, dataset): results})
-        )
+        studies = {name or "study": results}
+        run = Run({}, studies=studies) if self._is_study() else Run({(name, dataset): results})
         Path(path).write_text(render_report(run), "utf-8")
 
     def _is_study(self) -> bool:
@@ -145,7 +142,7 @@ class Summary:
         )
 
     def _repr_html_(self) -> str:
-        from mvflow.report.html.templating import render
+        from mvflow.report.templating import render
 
         return render("notebook.html", answer=self._answer, cautions=self._cautions)
 

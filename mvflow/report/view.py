@@ -70,11 +70,10 @@ class View:
         self.lead = int(self.usable.any(axis=(0, 1)).argmax())
         """The method that speaks for the analysis: the first that gave a result, not the most successful."""
         # Alarms are corrected for the number of methods, so there any method counts.
-        speaking = slice(None) if self.is_monitoring else slice(self.lead, self.lead + 1)
-        self.tested = np.asarray(self.usable[:, :, speaking].any(axis=2))
-        self.findings = np.asarray(self.found[:, :, speaking].any(axis=2))
+        self._speaking = slice(None) if self.is_monitoring else slice(self.lead, self.lead + 1)
+        self.tested = np.asarray(self.usable[:, :, self._speaking].any(axis=2))
+        self.findings = np.asarray(self.found[:, :, self._speaking].any(axis=2))
         """By hypothesis and comparison, as is `tested`."""
-        self._speaking = speaking
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.arrays[column]

@@ -1,15 +1,16 @@
 """The HTML report of a run."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mvflow.report.html.changes_section import changes_section
 from mvflow.report.html.table_data import packed_table
-from mvflow.report.html.templating import render
 from mvflow.report.plots.pictures import Picture, dataset_pictures, finding_pictures, overview_pictures
 from mvflow.report.run import Run
 from mvflow.report.study_section import study_section
 from mvflow.report.summary import summary_table
+from mvflow.report.templating import render
 from mvflow.report.text.answer import Answer, answer, answer_across
 from mvflow.report.text.cautions import Caution, cautions
 from mvflow.report.text.methods_text import methods_paragraph
@@ -82,13 +83,10 @@ def _answers(views: Sequence[View], raised: Sequence[Caution]) -> list[tuple[str
 def _galleries(analyses: Sequence[Sequence[View]]) -> tuple[list[Gallery], int]:
     """Also returns how many results are not drawn. Each analysis has a turn before any has a second."""
     ranked = [_strongest_first(views)[:_DATASETS_IN_FULL] for views in analyses]
-    turns = sorted(
-        ((turn, view) for each in ranked for turn, view in enumerate(each)), key=lambda item: item[0]
-    )
-    chosen = [view for _, view in turns[:_PICTURED_RESULTS]]
-    findings = (
-        2 if sum(bool(view.pictured) for view in chosen) <= 4 else 1
-    )  # drawing is most of the time taken
+    turns = itertools.chain.from_iterable(itertools.zip_longest(*ranked))
+    chosen = list(filter(None, turns))[:_PICTURED_RESULTS]
+    # Drawing is most of the time taken.
+    findings = 2 if sum(bool(view.pictured) for view in chosen) <= 4 else 1
     galleries = []
     for views, strongest in zip(analyses[:_PICTURED_RESULTS], ranked, strict=False):
         galleries.append(Gallery(f"{views[0].analysis} across datasets", dataset_pictures(views), []))

@@ -20,8 +20,6 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from PIL import Image
 
-from mvflow.report.text.words import shortened as shortened
-
 INK, MUTED, FAINT = "#1f2933", "#5f6b78", "#b9c2cb"
 ACCENT, ALERT = "#0b6aa8", "#c8500a"
 COLOURS = (ACCENT, ALERT, "#00926b", "#b8629a", "#d99a00", "#56b4e9", INK, "#8c6d4f")
@@ -121,9 +119,8 @@ def _png(figure: Figure) -> bytes:
     canvas.draw()
     pixels = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
     indexed = pixels.quantize(method=Image.Quantize.FASTOCTREE)
-    indexed.putpalette(
-        [255 if level > 250 else level for level in indexed.getpalette() or []]
-    )  # keep white white
+    palette = indexed.getpalette() or []
+    indexed.putpalette([255 if level > 250 else level for level in palette])  # keep white white
     indexed.save(buffer, "PNG", compress_level=4)
     return buffer.getvalue()
 

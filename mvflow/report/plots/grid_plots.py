@@ -40,11 +40,7 @@ def pairs_along_over(view: View) -> Figure:
 
 def window_history(view: View) -> Figure:
     """Many hypotheses are gathered by set, or else into stretches of `over`, each showing its strongest."""
-    ends, grid, rows = (
-        view["window_end"][0, :, 0].tolist(),
-        _shades(view),
-        view.hypotheses,
-    )
+    ends, grid, rows = view["window_end"][0, :, 0].tolist(), _shades(view), view.hypotheses
     if len(rows) == 1:
         return _curve(view.effects[0], view.findings[0], ends, "Effect size, by last day of the window")
     if view.sets and view.over:

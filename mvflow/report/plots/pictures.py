@@ -82,24 +82,16 @@ def finding_pictures(view: View, row: Row) -> list[Picture]:
         reading = "With no difference the dots would lie evenly about the cross."
     else:
         reading = "Similar observations lie close together."
-    return [
-        Picture(
-            "ordination",
-            f"The first two principal components. {reading}",
-            partial(finding_plots.ordination, row),
-        ),
-        Picture(
-            "null",
-            "Grey is what chance alone gives. The further outside it the line, the surer the finding.",
-            partial(finding_plots.null_distribution, row),
-        ),
-        *[
-            Picture(
-                "drivers", finding_plots.direction(view, row), partial(finding_plots.driving_features, row)
-            )
-        ]
-        * bool(row.drivers),
+    components = f"The first two principal components. {reading}"
+    chance = "Grey is what chance alone gives. The further outside it the line, the surer the finding."
+    pictures = [
+        Picture("ordination", components, partial(finding_plots.ordination, row)),
+        Picture("null", chance, partial(finding_plots.null_distribution, row)),
     ]
+    if row.drivers:
+        direction = finding_plots.direction(view, row)
+        pictures.append(Picture("drivers", direction, partial(finding_plots.driving_features, row)))
+    return pictures
 
 
 def dataset_pictures(views: Sequence[View]) -> list[Picture]:

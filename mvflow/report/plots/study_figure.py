@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mvflow.report.plots.figures import COLOURS, FAINT, MARKERS, MUTED, panels, shortened, style
+from mvflow.report.plots.figures import COLOURS, FAINT, MARKERS, MUTED, panels, style
+from mvflow.report.text.words import shortened
 
 _AXES = {"shift": "Shift", "spread": "Spread", "n_obs": "Observations", "features": "Features"}
 _MOST_PANELS, _MOST_ROWS = 18, 60

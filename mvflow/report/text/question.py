@@ -22,11 +22,9 @@ def feature_noun(view: View) -> str:
 
 def over_nouns(view: View) -> tuple[str, str]:
     over = view.settings["over"]
-    return (
-        ("time of day", "times of day")
-        if over == "time_of_day"
-        else (f"value of {over}", f"values of {over}")
-    )
+    if over == "time_of_day":
+        return "time of day", "times of day"
+    return f"value of {over}", f"values of {over}"
 
 
 def hypothesis_nouns(view: View) -> tuple[str, str]:
@@ -51,10 +49,10 @@ def subject(view: View) -> str:
         return "the observations and the centre"
     if comparison != OVERALL:
         who = f"the groups {comparison}"
+    elif len(groups) == 2:
+        who = joined(groups)
     else:
-        who = (
-            joined(groups) if len(groups) == 2 else f"the {len(groups)} groups of {view.settings['group_by']}"
-        )
+        who = f"the {len(groups)} groups of {view.settings['group_by']}"
     return f"the changes in {who}" if view.settings["paired"] else who
 
 
@@ -74,17 +72,14 @@ def contrast(view: View, sizes: bool = True) -> str:
         every = (
             f", one every {counted(windows['step'], 'day').removeprefix('1 ')}," if windows["step"] else ""
         )
-        return (
-            f"each window of {counted(windows['days'], 'day')}{every} against {usual}"
-            + f" ({change})" * bool(change)
-        )
+        window = f"each window of {counted(windows['days'], 'day')}{every} against {usual}"
+        return f"{window} ({change})" if change else window
     if view.design == "paired":
         return f"{change}, in {total} matched by {settings['pair_by'] or noun}"
     if view.design == "one_sample":
         center = settings["center"]
-        return f"{total} against " + (
-            "a given centre" if isinstance(center, dict) else f"the centre {center:g}"
-        )
+        against = "a given centre" if isinstance(center, dict) else f"the centre {center:g}"
+        return f"{total} against {against}"
     groups = f"{total} grouped by {settings['group_by']}"
     if sizes:
         named = (

@@ -68,6 +68,7 @@ def compare(
 ) -> None:
     """Compare the groups in one file and print the result, with no configuration."""
     import mvflow
+    from mvflow.io.labelled import observation_labels
     from mvflow.io.suggest import suggest
 
     given = _settings(read, "--read") | {"path": file} | ({"samples": samples} if samples else {})
@@ -75,7 +76,7 @@ def compare(
     with _hinting():
         given |= (found := suggest(given, [group_by, *kept]))
         array = mvflow.read(**given)
-    if not any(c.dims == array.dims[:1] for name, c in array.coords.items() if name not in array.dims):
+    if not observation_labels(array):
         raise MvflowError(f"{file} has no labels to group by. Give a sample sheet with --samples.")
     print(f"{file}: {' x '.join(f'{size:,} {dim}' for dim, size in array.sizes.items())}")
     if found:
@@ -88,14 +89,10 @@ def compare(
         "sets": sets,
         "pairwise": pairwise,
     }
-    with warnings.catch_warnings(), _hinting("missing"):
-        warnings.simplefilter("ignore", UserWarning)  # they are in the result, and are printed below it
-        results = mvflow.compare_many(
-            array,
-            rng=seed,
-            n_resamples=n_resamples,
-            **{key: value for key, value in settings.items() if value},
-        )
+    settings = {key: value for key, value in settings.items() if value}
+    # The warnings are in the result, and are printed below it.
+    with warnings.catch_warnings(action="ignore", category=UserWarning), _hinting("missing"):
+        results = mvflow.compare_many(array, rng=seed, n_resamples=n_resamples, **settings)
     _print_results(results, top)
     if not (results["status"] == "ok").any():
         raise MvflowError("No test could be made; the reasons are above.")
@@ -162,8 +159,6 @@ def _settings(pairs: list[str] | None, option: str) -> dict[str, Any]:
 
 
 def _print_results(results: "xr.Dataset", top: int) -> None:
-    import numpy as np
-
     groups = zip(results.attrs["groups"], results.attrs["group_sizes"], strict=True)
     print("Groups: " + ", ".join(f"{name} ({size})" for name, size in groups), end="\n\n")
     rows = results.to_dataframe().reset_index()
@@ -179,12 +174,9 @@ def _print_results(results: "xr.Dataset", top: int) -> None:
     print(table.to_string(index=False, float_format="{:.4g}".format, na_rep="-"), end="\n\n")
     if len(rows) > 1:
         alpha = results.attrs["alpha"]
-        rest = (
-            f" The {len(shown):,} smallest p-values are shown; --top shows more." if len(rows) > top else ""
-        )
-        print(
-            f"{np.sum(rows['pvalue_fdr'] <= alpha):,} of {len(rows):,} tests have pvalue_fdr <= {alpha:g}.{rest}"
-        )
+        rest = f" The {top:,} smallest p-values are shown; --top shows more." if len(rows) > top else ""
+        found = (rows["pvalue_fdr"] <= alpha).sum()
+        print(f"{found:,} of {len(rows):,} tests have pvalue_fdr <= {alpha:g}.{rest}")
     elif any(rows["drivers"]):
         print(f"The features that differ most: {rows['drivers'].iloc[0]}")
     if shown["at_floor"].any():

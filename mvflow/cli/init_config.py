@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _LIKELY = re.compile(r"group|class|condition|treatment|label|weekday|strain|genotype|diagnosis|disease|type")
+_INCIDENTAL = ("file", "split", "week", "month")
 _REASONS = {
     "samples": "labels for the observations",
     "time": "folded into (day, sensor, time_of_day)",
@@ -87,15 +88,13 @@ def write_config(files: list[str], output: Path, given: dict[str, Any]) -> list[
         for target, text in (sheets | {output: _render(datasets, analyses, output)}).items():
             with open(target, "x", encoding="utf-8") as file:
                 file.write(text)
-    lines = [
-        line for d in datasets for line in (f"{d.name}: {d.shape}", *(f"  - {note}" for note in d.notes))
-    ]
+    lines = []
+    for dataset in datasets:
+        lines += [f"{dataset.name}: {dataset.shape}", *(f"  - {note}" for note in dataset.notes)]
     if unused:
         lines.append(f"Left out, because no member is among the features: {listing(sorted(unused))}.")
-    return [
-        *lines,
-        f"Wrote {listing([output, *sheets])}. The analyses are a first guess: read and edit them.",
-    ]
+    lines.append(f"Wrote {listing([output, *sheets])}. The analyses are a first guess: read and edit them.")
+    return lines
 
 
 def _refuse_existing(*paths: Path) -> None:
@@ -160,10 +159,7 @@ def _choose_analysis(dataset: _Dataset, array: "xr.DataArray", output: Path) -> 
         f"{name}: {listing(f'{k} ({n})' for k, n in c.most_common())}" for name, c in counts.items()
     ]
     usable = {name: [label for label, n in found.items() if n >= 3] for name, found in counts.items()}
-    usable = {name: labels for name, labels in usable.items() if len(labels) > 1}
-    usable = {
-        name: labels for name, labels in usable.items() if name not in ("file", "split", "week", "month")
-    }
+    usable = {name: labels for name, labels in usable.items() if len(labels) > 1 and name not in _INCIDENTAL}
     clocks = clock_seconds(array["time_of_day"].values) if "time_of_day" in array.dims else None
     if usable:
         name = min(usable, key=lambda name: (not _LIKELY.search(name.casefold()), len(counts[name])))
@@ -178,10 +174,8 @@ def _choose_analysis(dataset: _Dataset, array: "xr.DataArray", output: Path) -> 
     elif "samples" not in dataset.settings and (groups := _groups_in_names(list(identifiers(array)))):
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows([("sample", "group"), *groups.items()])
-        dataset.sheet, dataset.settings["samples"] = (
-            text.getvalue(),
-            str(output.parent / f"{dataset.name}_samples.csv"),
-        )
+        dataset.sheet = text.getvalue()
+        dataset.settings["samples"] = str(output.parent / f"{dataset.name}_samples.csv")
         dataset.question = "Do the groups differ? They were guessed from the samples' names: check the sheet."
         dataset.analysis = {"group_by": "group"}
     else:

@@ -61,8 +61,7 @@ def append(
     store = writable(store)
     with replacing(store) as folder:
         earlier = _open(store)
-        remembered = {} if earlier is None else earlier.attrs["settings"]
-        spec = _settings(paths, remembered, settings or {}, earlier is not None)
+        spec = _settings(paths, settings or {}, earlier)
         files = [name for path in paths for name in data_files(spec.model_copy(update={"path": str(path)}))]
         files = list(dict.fromkeys(files))
         marks = [file_fingerprint(name) for name in files]
@@ -87,11 +86,7 @@ def append(
                 name = next(reversed(whole.by_file))
                 by_file[name] = [*by_file[name], note]
             whole = Assembly(merged, spec, by_file, whole.merge)
-        if whole.array.shape[2] > 1 and (end := checks.unfinished(whole.array)):
-            report.notes.append(
-                f"The last day, {identifiers(whole.array)[-1]}, is unfinished: its readings end at {end}. "
-                "Appending the rest completes it."
-            )
+        report.notes += checks.unfinished(whole.array, "Appending the rest completes it.")
 
         def describe(seen: checks.Survey) -> dict[str, Any]:
             kept = {key: value for key, value in spec.reading_settings().items() if key != "start"}
@@ -125,8 +120,9 @@ def _open(store: Path) -> DataStore | None:
 
 
 def _settings(
-    paths: Sequence[str | Path], remembered: Mapping[str, Any], given: Mapping[str, Any], exists: bool
+    paths: Sequence[str | Path], given: Mapping[str, Any], earlier: DataStore | None
 ) -> DatasetSpec:
+    remembered = earlier.attrs["settings"] if earlier else {}
     if not paths:
         raise MvflowError("Name at least one file of readings to append.")
     spec = DatasetSpec.parse({**remembered, **given, "path": paths[0]})
@@ -134,7 +130,7 @@ def _settings(
         raise MvflowError(
             "`samples`, `duplicates` and `missing` concern the whole store. Set them on the dataset that reads it."
         )
-    for key in _DEFINING if exists else ():
+    for key in _DEFINING if earlier else ():
         if spec.reading_settings().get(key) != remembered.get(key):
             raise MvflowError(
                 f"The store was made with `{key}: {remembered.get(key, 'none')}`, and readings with another "

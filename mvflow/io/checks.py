@@ -71,9 +71,9 @@ class Survey:
         features[_ECHOES] += ((ordered[1:] == ordered[:-1]) & (ordered[1:] != 0)).sum(0)
         return Survey(np.r_[self.digests, digests], np.r_[self.gaps, gaps.sum(1)], features)
 
-    def copies(self, size: int) -> dict[int, int]:
-        """For each observation of `size` values that equals an earlier one, the position of that one."""
-        first: dict[int, int] = {}
+    def copies(self, array: xr.DataArray) -> dict[int, int]:
+        """For each observation of the surveyed array that equals an earlier one, the position of that one."""
+        first, size = dict[int, int](), array[0].size
         pairs = ((i, first.setdefault(digest, i)) for i, digest in enumerate(self.digests.tolist()))
         return {i: original for i, original in pairs if i != original and self.gaps[i] < size}
 
@@ -112,10 +112,8 @@ def remedies(array: xr.DataArray, spec: DatasetSpec, seen: Survey) -> dict[str, 
         }
         policy = min(lost, key=lost.__getitem__)
         settings["missing"] = policy if lost[policy] <= 0.25 else "impute"
-        if (
-            array.dims[-1] == "step" and lost[policy] > 0.5
-        ):  # series of unequal length keep their shared steps
-            settings["missing"] = "drop_features"
+        if array.dims[-1] == "step" and lost[policy] > 0.5:
+            settings["missing"] = "drop_features"  # series of unequal length keep their shared steps
     return settings
 
 
@@ -126,9 +124,7 @@ def describe_copies(array: xr.DataArray, copies: dict[int, int]) -> str:
 
 
 def _duplicates(array: xr.DataArray, seen: Survey) -> Iterator[str]:
-    size = array.size // array.shape[0]
-    copies = seen.copies(size)
-    if copies and size >= _TELLING:
+    if array[0].size >= _TELLING and (copies := seen.copies(array)):
         yield (
             f"{len(copies):,} of {array.shape[0]:,} observations are exact copies of earlier ones "
             f"({describe_copies(array, copies)}). Copies are not independent, and make p-values too small; "
@@ -149,17 +145,16 @@ def _gaps(array: xr.DataArray, seen: Survey, spec: DatasetSpec) -> Iterator[str]
         if (void := gaps == array.size // array.shape[axis]).any():
             names = listing(identifiers(array, axis)[void])
             yield f"{void.sum():,} {array.dims[axis]}(s) have no values at all: {names}."
-    if is_dated(array) and array.ndim == 3 and seen.gaps[-1] and (end := unfinished(array)):
-        yield (
-            f"The last day, {identifiers(array)[-1]}, is unfinished: its readings end at {end}. "
-            "`missing: drop_observations` leaves it out until the rest arrive."
-        )
+    if is_dated(array) and array.ndim == 3 and seen.gaps[-1]:
+        yield from unfinished(array, "`missing: drop_observations` leaves it out until the rest arrive.")
 
 
-def unfinished(array: xr.DataArray) -> str | None:
-    """The last time of day with a reading on the last day, if that is before the days' usual end."""
+def unfinished(array: xr.DataArray, remedy: str) -> Iterator[str]:
+    """A sentence, if the readings of the last day stop before the days' usual end."""
     read = np.flatnonzero(~np.isnan(array.variable[-1].values).all(axis=0))
-    return str(array[array.dims[2]].values[read[-1]]) if read.size and read[-1] < array.shape[2] - 1 else None
+    if read.size and read[-1] < array.shape[2] - 1:
+        day, end = identifiers(array)[-1], identifiers(array, 2)[read[-1]]
+        yield f"The last day, {day}, is unfinished: its readings end at {end}. {remedy}"
 
 
 def _stuck(array: xr.DataArray, seen: Survey) -> Iterator[str]:
@@ -173,21 +168,18 @@ def _stuck(array: xr.DataArray, seen: Survey) -> Iterator[str]:
         (_ECHOES, f"repeat a whole {array.dims[0]} exactly, as when gaps are filled from history"),
     ):
         counts = np.where(constant, 0, seen.features[row])
-        if row == _ECHOES and counts.min() > 0 and seen.copies(array.size // array.shape[0]):
+        if row == _ECHOES and counts.min() > 0 and seen.copies(array):
             counts -= counts.min()  # whole observations that repeat are reported as copies
         if counts.any():
             worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
             yield f"{len(worst):,} {kind}(s) {what}: {listing((f'{names[i]} ({counts[i]:.0f}x)' for i in worst), 10)}."
 
 
-def _are_counts(array: xr.DataArray, seen: Survey) -> bool:
+def _raw_counts(array: xr.DataArray, seen: Survey, spec: DatasetSpec) -> Iterator[str]:
     whole = not seen.features[_FRACTIONS].any() and not (seen.features[_LOW] < 0).any()
     skewed = (seen.features[_HIGH] >= 100).any() or (seen.features[_HIGH] <= 1).mean() > 0.2
-    return bool(array.ndim == 2 and array.dims[1] != "sensor" and array.shape[1] >= 50 and whole and skewed)
-
-
-def _raw_counts(array: xr.DataArray, seen: Survey, spec: DatasetSpec) -> Iterator[str]:
-    if not spec.transform and _are_counts(array, seen):
+    could_be_genes = array.ndim == 2 and array.dims[1] != "sensor" and array.shape[1] >= 50
+    if could_be_genes and whole and skewed and not spec.transform:
         yield (
             "The values look like raw counts, so differences in sequencing depth will pass for differences "
             "between groups. `transform: [cpm, log2p1]` corrects for depth."

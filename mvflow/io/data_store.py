@@ -28,11 +28,6 @@ class DataStore:
             self._reader.variable(), self._ds.coords, attrs={"notes": self.attrs["notes"]}
         )
 
-    @property
-    def digests(self) -> np.ndarray:
-        """A 64-bit hash of each observation's values, which tells which of them have changed."""
-        return self._ds["_digests"].values
-
     def settled(self, array: xr.DataArray, unchanged: int) -> tuple[list[np.ndarray], Survey]:
         """The checksums and survey of all shards but the last, if they can serve for `array` as they are.
 
@@ -43,7 +38,9 @@ class DataStore:
         same_axes = all(np.array_equal(array[dim].values, self.array[dim].values) for dim in array.dims[1:])
         if unchanged < n or not same_axes or Layout.of(array).chunk != layout.chunk:
             return [], Survey.empty(array.shape[1])
-        seen = Survey(self.digests[:n], self._ds["_gaps"].values[:n], self._ds["_survey"].values)
+        seen = Survey(
+            self._ds["_digests"].values[:n], self._ds["_gaps"].values[:n], self._ds["_survey"].values
+        )
         return list(self._reader.checksums[:-1]), seen
 
 

@@ -1,6 +1,6 @@
 """Timestamped readings, folded into (day, sensor, time_of_day)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,7 +9,7 @@ from mvflow.errors import MvflowError, listing
 from mvflow.io import limits
 from mvflow.io.labelled import DAYS, clock_labels, clock_seconds, labelled
 from mvflow.io.parsing.times import Stamps, moment
-from mvflow.io.repeats import POLICIES, combine
+from mvflow.io.repeats import POLICIES, Combined, combine, outcome
 from mvflow.io.spec import DAY_SECONDS, DatasetSpec, seconds
 from mvflow.storage import lazy
 
@@ -31,7 +31,9 @@ def fold(
     """
     span = 1 if sensor_of_row is None else len(sensors)
     keys = stamps.seconds * span + (0 if sensor_of_row is None else sensor_of_row)
-    keys, values = _without_repeats(keys, values, stamps, span, sensors, spec, source, notes)
+    combined = combine(keys, values, spec.repeats)
+    notes += _repeats(combined, keys[stamps.twice], sensors[:span], spec.repeats, source)
+    keys, values = combined.keys, combined.values
     if spec.resample is not None:
         keys, values = _resampled(keys, values, span, spec.resample, notes)
     times, sensor = np.divmod(keys, span)
@@ -59,45 +61,29 @@ def fold(
     )
 
 
-def _without_repeats(
-    keys: np.ndarray,
-    values: np.ndarray,
-    stamps: Stamps,
-    span: int,
-    sensors: Sequence[str] | np.ndarray,
-    spec: DatasetSpec,
-    source: str,
-    notes: list[str],
-) -> tuple[np.ndarray, np.ndarray]:
-    combined = combine(keys, values, spec.repeats)
+def _repeats(
+    combined: Combined, twice: np.ndarray, sensors: Sequence[str] | np.ndarray, policy: str, source: str
+) -> Iterator[str]:
+    """Report or refuse rows that share a key. The keys in `twice` lie in an hour that the clocks repeat."""
     again = combined.counts > 1
-    clock_change = again & np.isin(combined.keys, keys[stamps.twice])
-    times = combined.keys // span
-    if spec.repeats == "refuse" and (clash := combined.differ & ~clock_change).any():
-        first = combined.keys[clash][0]
-        whose = f" for sensor {sensors[first % span]}" if span > 1 else ""
+    clock_change = again & np.isin(combined.keys, twice)
+    times, sensor = np.divmod(combined.keys, len(sensors))
+    if policy == "refuse" and (clash := combined.differ & ~clock_change).any():
+        whose = f" for sensor {sensors[sensor[clash][0]]}" if len(sensors) > 1 else ""
         raise MvflowError(
-            f"{source}: {moment(first // span)} occurs more than once{whose} with other values "
+            f"{source}: {moment(times[clash][0])} occurs more than once{whose} with other values "
             f"({clash.sum():,} such time(s)). If the clocks went back then, set `timezone`. If the rows "
             f"belong to different sensors, name their column(s) in `sensor`. Otherwise: {POLICIES.lower()}."
         )
     if clock_change.any():
         dates = listing(dict.fromkeys(moment(time)[:10] for time in np.unique(times[clock_change])))
-        policy = "mean" if spec.repeats == "refuse" else spec.repeats
-        notes.append(
+        yield (
             f"The clocks went back on {dates}: {clock_change.sum():,} pair(s) of rows in the repeated hour "
-            f"were merged ({policy})."
+            f"were merged ({'mean' if policy == 'refuse' else policy})."
         )
     if (again := again & ~clock_change).any():
-        how = (
-            "with the same values, and were read once"
-            if spec.repeats == "refuse"
-            else f"and were merged ({spec.repeats})"
-        )
-        notes.append(
-            f"{again.sum():,} timestamp(s) occur more than once {how}, first {moment(times[again][0])}."
-        )
-    return combined.keys, combined.values
+        first = moment(times[again][0])
+        yield f"{again.sum():,} timestamp(s) occur more than once {outcome(policy)}, first {first}."
 
 
 def _resampled(
@@ -117,8 +103,10 @@ def _averaged(step: str) -> str:
     return f"Readings were averaged into steps of {step}, each named by its start, passing over gaps."
 
 
-def resample_folded(array: xr.DataArray, step: str, source: str) -> xr.DataArray:
-    """Average an array that came with its own times of day into a coarser step, as it is read."""
+def resample_folded(array: xr.DataArray, step: str | None, source: str) -> xr.DataArray:
+    """Average an array that came with its own times of day into a coarser step, if any, as it is read."""
+    if step is None:
+        return array
     clocks = clock_seconds(array["time_of_day"].values) if array.dims[2:] == ("time_of_day",) else None
     if clocks is None:
         raise MvflowError(f"`resample` needs times of day, and {source} has none. Set `time` or `step`.")

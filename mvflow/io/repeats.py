@@ -46,6 +46,11 @@ def combine(keys: np.ndarray, values: np.ndarray, policy: str) -> Combined:
     return Combined(keys[starts], result, counts, np.asarray(differ.any(axis=1)))
 
 
+def outcome(policy: str) -> str:
+    """How a note on repeats ends."""
+    return "with the same values, and were read once" if policy == "refuse" else f"and were merged ({policy})"
+
+
 def unique_features(
     values: np.ndarray, names: Sequence[str] | np.ndarray, policy: str, source: str, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -69,6 +74,5 @@ def unique_features(
             f"{listing(distinct[combined.differ])}. {POLICIES}, or correct the names (spreadsheets turn both "
             "MARC1 and MARCH1 into 1-Mar)."
         )
-    how = "with the same values, and were read once" if policy == "refuse" else f"and were merged ({policy})"
-    notes.append(f"{len(again):,} feature name(s) occur more than once {how}: {listing(again)}.")
+    notes.append(f"{len(again):,} feature name(s) occur more than once {outcome(policy)}: {listing(again)}.")
     return combined.values.T, distinct

@@ -45,7 +45,7 @@ def read_sets(path: str | Path) -> FeatureSets:
         entries = _from_rows(rows, path)
     else:
         entries = _from_pairs(path, sets.notes)
-    _collect(entries, sets)
+    _collect(list(entries), sets)
     if not any(sets.members.values()):
         raise MvflowError(
             f"{path} holds no set with members. A GMT line is a name, a description and the members, "
@@ -65,12 +65,11 @@ def names_sets(header: list[str]) -> bool:
 def _rows(text: str) -> list[list[str]]:
     text = re.sub(r"\A\s*(#.*\n\s*)+", "", text)
     delimiter = "\t" if "\t" in text else max(";,", key=text.count)
+    rows = [line.split(delimiter) for line in text.split("\n")]
     if '"' in text:
-        rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
-        if len(rows) < text.strip().count("\n") + 1:  # a lone quote in a description, not quoting
-            rows = [line.split(delimiter) for line in text.split("\n")]
-    else:
-        rows = [line.split(delimiter) for line in text.split("\n")]
+        quoted = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
+        if len(quoted) > text.strip().count("\n"):  # otherwise a lone quote in a description, not quoting
+            rows = quoted
     return [cells for row in rows if any(cells := list(map(str.strip, row)))]
 
 
@@ -110,11 +109,10 @@ def _from_pairs(path: str | Path, notes: list[str]) -> Iterator[_Entry]:
     return ((name, "", found) for name, found in grouped.items())
 
 
-def _collect(entries: Iterator[_Entry], sets: FeatureSets) -> None:
-    entries_list = list(entries)
-    taken = {name for name, _, _ in entries_list}
+def _collect(entries: list[_Entry], sets: FeatureSets) -> None:
+    taken = {name for name, _, _ in entries}
     doubled, copies, renamed = [], [], []
-    for name, description, listed in entries_list:
+    for name, description, listed in entries:
         unique = dict.fromkeys(listed)
         unique.pop("", None)
         if len(unique) < len(listed) - listed.count(""):

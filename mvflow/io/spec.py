@@ -1,15 +1,14 @@
 """The settings of one dataset. The Snakefile imports this module, so it imports nothing heavy."""
 
-import codecs
 import datetime
 import glob
 import os
 import re
 import zoneinfo
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from mvflow.errors import MvflowError, nearest
 from mvflow.settings import Settings
@@ -29,6 +28,36 @@ def seconds(duration: str) -> int:
     if not length or DAY_SECONDS % length:
         raise MvflowError(f"'{duration}' is not a step that divides a day. Write it as 30s, 5min, 1h or 1d.")
     return length
+
+
+def _divides_a_day(given: str) -> str:
+    seconds(given)
+    return given
+
+
+def _is_a_moment(given: str) -> str:
+    try:
+        datetime.datetime.fromisoformat(given)
+    except ValueError:
+        raise ValueError(f"'{given}' is not a date. Write 2012-03-01 or 2012-03-01 08:00.") from None
+    return given
+
+
+def _is_a_zone(given: str) -> str:
+    try:
+        zoneinfo.ZoneInfo(given)
+    except (KeyError, ValueError, OSError):
+        zones = sorted(zoneinfo.available_timezones())
+        raise ValueError(f"'{given}' is not a time zone. {nearest(given, zones)}") from None
+    return given
+
+
+def _is_an_encoding(given: str) -> str:
+    try:
+        "".encode(given)
+    except LookupError:
+        raise ValueError(f"'{given}' is not an encoding. Examples: cp1252, cp1251, shift_jis.") from None
+    return given
 
 
 class DatasetSpec(Settings):
@@ -70,16 +99,16 @@ class DatasetSpec(Settings):
     """Names for the dimensions of an array that has none, in the file's order: `[sensor, day, time_of_day]`.
     `day` or `sample` marks the observations, and `sensor` or `feature` the features."""
 
-    start: str | None = None
+    start: Annotated[str, AfterValidator(_is_a_moment)] | None = None
     """When the first reading was taken, for files without timestamps: `2012-03-01` or `2016-10-04 08:00`."""
 
-    step: str | None = None
+    step: Annotated[str, AfterValidator(_divides_a_day)] | None = None
     """The time between readings, for files without timestamps: `5min`."""
 
-    resample: str | None = None
+    resample: Annotated[str, AfterValidator(_divides_a_day)] | None = None
     """Average the readings into a coarser step: `15min`, `1h`."""
 
-    timezone: str | None = None
+    timezone: Annotated[str, AfterValidator(_is_a_zone)] | None = None
     """The sensors' time zone, such as `America/Los_Angeles`. Timestamps with an offset are converted to it;
     those without are taken to be in it, which explains the hour that repeats when clocks go back."""
 
@@ -89,7 +118,7 @@ class DatasetSpec(Settings):
     decimal: Literal[".", ","] | None = None
     """The decimal mark, when the file does not settle it, as with 1,234 throughout."""
 
-    encoding: str | None = None
+    encoding: Annotated[str, AfterValidator(_is_an_encoding)] | None = None
     """The code page of a text file that is not Unicode, such as `cp1251`. By default, Windows-1252."""
 
     header: bool | None = None
@@ -128,44 +157,6 @@ class DatasetSpec(Settings):
     @classmethod
     def _as_text(cls, given: Any) -> Any:
         return str(given) if isinstance(given, os.PathLike | datetime.date) else given
-
-    @field_validator("step", "resample")
-    @classmethod
-    def _divides_a_day(cls, given: str | None) -> str | None:
-        if given is not None:
-            seconds(given)
-        return given
-
-    @field_validator("start")
-    @classmethod
-    def _is_a_moment(cls, given: str | None) -> str | None:
-        try:
-            if given is not None:
-                datetime.datetime.fromisoformat(given)
-        except ValueError:
-            raise ValueError(f"'{given}' is not a date. Write 2012-03-01 or 2012-03-01 08:00.") from None
-        return given
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_a_zone(cls, given: str | None) -> str | None:
-        try:
-            if given is not None:
-                zoneinfo.ZoneInfo(given)
-        except (KeyError, ValueError, OSError):
-            zones = sorted(zoneinfo.available_timezones())
-            raise ValueError(f"'{given}' is not a time zone. {nearest(given, zones)}") from None
-        return given
-
-    @field_validator("encoding")
-    @classmethod
-    def _is_an_encoding(cls, given: str | None) -> str | None:
-        try:
-            if given is not None:
-                "".encode(codecs.lookup(given).name)
-        except LookupError:
-            raise ValueError(f"'{given}' is not an encoding. Examples: cp1252, cp1251, shift_jis.") from None
-        return given
 
     def resolved(self, base: Path) -> Self:
         """The same settings with absolute paths, taking relative ones from `base`. URLs stay as they are."""

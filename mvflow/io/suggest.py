@@ -37,9 +37,8 @@ def suggest(given: Mapping[str, Any], labels: Sequence[str] = ()) -> dict[str, A
         found["labels"] = [*spec.labels, *coded]
     if spec.step is not None and not spec.time:
         return found
-    slots = [i for i, name in enumerate(table.names) if clock_time(name) is not None] or numbered_run(
-        table.names
-    )
+    slots = [i for i, name in enumerate(table.names) if clock_time(name) is not None]
+    slots = slots or numbered_run(table.names)
     time = [table.find(name, "time") for name in spec.time] or _time_columns(table, len(slots) >= 12)
     if not time:
         return found

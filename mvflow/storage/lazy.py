@@ -65,10 +65,9 @@ def rows_of(array: xr.DataArray, positions: np.ndarray) -> np.ndarray:
     return np.asarray(array.variable[compact(positions)].values, dtype=np.float64)
 
 
-def mapped(array: xr.DataArray, change: Callable[[np.ndarray], np.ndarray]) -> xr.DataArray:
-    """The array with `change` applied to each block of observations as it is read."""
-    variable = by_observation(array.dims, array.shape, lambda positions: change(rows_of(array, positions)))
-    return xr.DataArray(variable, array.coords, attrs=array.attrs)
+def with_rows(array: xr.DataArray, rows: Callable[[np.ndarray], np.ndarray]) -> xr.DataArray:
+    """The array's labels and notes, over the observations that `rows` gives as they are read."""
+    return xr.DataArray(by_observation(array.dims, array.shape, rows), array.coords, attrs=array.attrs)
 
 
 def blocks(n: int, size: int, start: int = 0) -> Iterator[np.ndarray]:

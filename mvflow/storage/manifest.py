@@ -84,8 +84,10 @@ class StoreFiles:
         return content
 
     def attrs(self) -> dict[str, Any]:
-        """The root attributes."""
-        return json.loads(self.read("zarr.json"))["attributes"]
+        """The root attributes, without the list of coordinates that is there for xarray."""
+        attrs = json.loads(self.read("zarr.json"))["attributes"]
+        attrs.pop("coordinates", None)
+        return attrs
 
     def check_sizes(self) -> None:
         """Raise unless every file is there and has its size."""
@@ -110,11 +112,9 @@ def stored_attrs(path: str | Path, *, verify: bool = False) -> dict[str, Any] | 
         if verify:
             for name in files.entries:
                 files.read(name)
-        attrs = files.attrs()
+        return files.attrs()
     except DamagedStore:
         return None
-    attrs.pop("coordinates", None)
-    return attrs
 
 
 def is_own_store(location: str | Path) -> bool:

@@ -118,10 +118,8 @@ class StoreWriter:
             values = values.astype(object)
             content, codec = VLenUTF8().encode(values.ravel()), _TEXT
         else:
-            content, codec = (
-                values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes(),
-                LITTLE_ENDIAN,
-            )
+            little = values.astype(values.dtype.newbyteorder("<"), copy=False)
+            content, codec = little.tobytes(), LITTLE_ENDIAN
         os.mkdir(f"{self.folder}/{name}")
         self.describe_array(
             name,
@@ -148,7 +146,6 @@ def read_arrays(files: StoreFiles, kind: str, skip: Collection[str] = ()) -> xr.
         raise MvflowError(
             f"{files.location} is a store of {attrs['kind']}, but a store of {kind} is needed. Check the path."
         )
-    attrs.pop("coordinates", None)
     names = [name.removesuffix("/zarr.json") for name in files.entries if name.endswith("/zarr.json")]
     variables = {name: _read_variable(files, name) for name in names if name not in skip}
     coords = {name: variables.pop(name) for name in files.coords}

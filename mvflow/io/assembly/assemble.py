@@ -49,8 +49,7 @@ def read_parts(
 def _spilled(part: xr.DataArray, path: Path) -> xr.DataArray:
     path.parent.mkdir(exist_ok=True)
     np.save(path, np.ascontiguousarray(part.values))
-    variable = lazy.by_observation(part.dims, part.shape, lambda rows: np.load(path, mmap_mode="r")[rows])
-    return xr.DataArray(variable, part.coords, attrs=part.attrs)
+    return lazy.with_rows(part, lambda rows: np.load(path, mmap_mode="r")[rows])
 
 
 def file_notes(by_file: dict[str, list[str]]) -> list[str]:
@@ -117,7 +116,7 @@ def assemble_files(files: list[str], spec: DatasetSpec, scratch: Path | None = N
 
 
 def _without_duplicates(array: xr.DataArray) -> xr.DataArray:
-    copies = checks.survey(array).copies(array.size // array.shape[0])
+    copies = checks.survey(array).copies(array)
     if not copies:
         return array
     note = (

@@ -1,7 +1,5 @@
 """Several arrays as one, aligned by label and never by position. Values are fetched as they are used."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -28,12 +26,8 @@ class Merge:
     """
 
     def __init__(self, parts: dict[str, xr.DataArray], policy: str, remedy: str = POLICIES) -> None:
-        self._names, self._parts, self._policy, self._remedy = (
-            list(parts),
-            list(parts.values()),
-            policy,
-            remedy,
-        )
+        self._names, self._parts = list(parts), list(parts.values())
+        self._policy, self._remedy = policy, remedy
         self._clashes: dict[int, int] = {}
         first = self._parts[0]
         for name, part in parts.items():
@@ -107,7 +101,13 @@ class Merge:
             both = ~np.isnan(old) & ~np.isnan(new)
             differ = both & (old != new)
             if self._policy == "refuse" and differ.any():
-                raise self._clash(name, part, own, differ, old, new)
+                first = np.unravel_index(differ.argmax(), differ.shape)
+                where = ", ".join(identifiers(part[own], axis)[i] for axis, i in enumerate(first))
+                raise MvflowError(
+                    f"{name} overlaps earlier readings and differs from them in at least {differ.sum():,} "
+                    f"value(s): at {where} it has {new[first]:.10g} in place of {old[first]:.10g}. "
+                    f"{self._remedy}."
+                )
             clashes[rows] += differ.reshape(len(rows), -1).sum(1)
             merged = np.where(np.isnan(old), new, old)
             if counts is not None:
@@ -118,20 +118,3 @@ class Merge:
             out[key] = merged
         self._clashes.update(zip(wanted.tolist(), clashes.tolist(), strict=True))
         return out if np.array_equal(wanted, positions) else out[back]
-
-    def _clash(
-        self,
-        name: str,
-        part: xr.DataArray,
-        own: np.ndarray,
-        differ: np.ndarray,
-        old: np.ndarray,
-        new: np.ndarray,
-    ) -> MvflowError:
-        first = np.unravel_index(differ.argmax(), differ.shape)
-        cell: Sequence[np.intp] = (own[first[0]], *first[1:])
-        where = ", ".join(identifiers(part, axis)[i] for axis, i in enumerate(cell))
-        return MvflowError(
-            f"{name} overlaps earlier readings and differs from them in at least {differ.sum():,} value(s): "
-            f"at {where} it has {new[first]:.10g} in place of {old[first]:.10g}. {self._remedy}."
-        )

@@ -14,6 +14,7 @@ _REMEDIES = {
     "log2": "`log2` needs positive values. Use `log2p1` for zeros; negative values may be logarithms already",
     "log2p1": "`log2p1` needs values that are not negative. They may be logarithms already; check `transform`",
 }
+_NO_COUNTS = "So has every feature there, which leaves `cpm` nothing to scale. Remove that observation"
 
 
 def transformed(array: xr.DataArray, spec: DatasetSpec, source: str) -> xr.DataArray:
@@ -35,22 +36,12 @@ def transformed(array: xr.DataArray, spec: DatasetSpec, source: str) -> xr.DataA
             refuse(block, block <= 0 if step == "log2" else block < 0, positions, _REMEDIES[step])
             if step == "cpm":
                 totals = np.nansum(np.ascontiguousarray(block), axis=1, keepdims=True)
-                refuse(
-                    block,
-                    (totals == 0) & (block == 0),
-                    positions,
-                    "So has every feature there, which leaves `cpm` nothing to scale. Remove that observation",
-                )
+                refuse(block, (totals == 0) & (block == 0), positions, _NO_COUNTS)
                 block = block / totals * 1e6
             else:
                 block = np.log2(block + (step == "log2p1"))
         return block
 
-    notes = list(array.attrs["notes"])
-    if spec.transform:
-        notes.append(
-            f"The values were transformed: {', then '.join(_WORDS[step] for step in spec.transform)}."
-        )
-    return xr.DataArray(
-        lazy.by_observation(array.dims, array.shape, rows), array.coords, attrs={"notes": notes}
-    )
+    steps = ", then ".join(_WORDS[step] for step in spec.transform)
+    notes = [f"The values were transformed: {steps}."] if steps else []
+    return lazy.with_rows(array, rows).assign_attrs(notes=[*array.attrs["notes"], *notes])

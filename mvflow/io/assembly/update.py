@@ -69,10 +69,8 @@ def _still_valid(spec: DatasetSpec, marks: list[str], store: Path, verify: bool)
     if spec.repeats != "refuse" or spec.duplicates == "drop" or spec.start is not None:
         return []
     attrs = stored_attrs(store) or {}
-    if (attrs.get("format_version"), attrs.get("settings_fingerprint")) != (
-        FORMAT_VERSION,
-        settings_fingerprint(spec),
-    ):
+    made_with = attrs.get("format_version"), attrs.get("settings_fingerprint")
+    if made_with != (FORMAT_VERSION, settings_fingerprint(spec)):
         return []
     records: list[Record] = attrs["files"]
     same = [record["fingerprint"] == mark for record, mark in zip(records, marks, strict=False)]

@@ -6,6 +6,7 @@ leading zeros.
 
 import fnmatch
 import io
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -20,7 +21,7 @@ import pyarrow.csv
 from mvflow.errors import MvflowError, listing, unknown_name
 from mvflow.io import limits
 from mvflow.io.labelled import as_text
-from mvflow.io.parsing import numbers
+from mvflow.io.parsing import binary_tables, numbers
 from mvflow.io.parsing.table_layout import (
     DATE,
     HEAD_LINES,
@@ -35,6 +36,8 @@ from mvflow.io.parsing.table_layout import (
 )
 from mvflow.io.parsing.text import read_utf8, suffix
 from mvflow.io.spec import DatasetSpec
+
+WORKBOOKS, PARQUET = (".xlsx", ".xlsm", ".xls", ".ods"), (".parquet", ".pq")
 
 
 @dataclass(frozen=True)
@@ -157,11 +160,6 @@ class Table:
             values[places] = parsed.reshape(len(places), len(self))
         return numbers.blank_markers(values, self.options.markers).T
 
-    def keep_rows(self, keep: np.ndarray) -> None:
-        """Remove the other rows."""
-        if not keep.all():
-            self.columns = pa.table(self.columns, names=self.names).filter(keep).columns
-
 
 def _is_numeric(kind: pa.DataType) -> bool:
     return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
@@ -174,12 +172,10 @@ def _unwrapped(cell: str) -> str:
 
 def read_table(path: str | Path, options: TableOptions, notes: list[str]) -> Table:
     """Read delimited text, a worksheet or a Parquet file."""
-    from mvflow.io.parsing import binary_tables
-
-    if suffix(path) in (".xlsx", ".xlsm", ".xls", ".ods"):
+    if suffix(path) in WORKBOOKS:
         rows = binary_tables.worksheet_rows(path, options.sheet, notes)
         return table_from_rows(rows, str(path), options, notes)
-    if suffix(path) in (".parquet", ".pq"):
+    if suffix(path) in PARQUET:
         names, columns = binary_tables.parquet_columns(path)
         return Table(str(path), names, columns, options)
     return parse_table(read_utf8(path, options.encoding, notes), str(path), options, notes)
@@ -191,8 +187,7 @@ def parse_table(
     """Parse UTF-8 text with LF line ends."""
     if declared := re.match(rb'"?sep=([^\n"])"?[,;\t]*\n', content):
         content, delimiter = b"\n" + content[declared.end() :], declared[1].decode()
-    stream = io.BytesIO(content)
-    head = [line.decode() for _, line in zip(range(HEAD_LINES), stream, strict=False)]
+    head = [line.decode() for line in itertools.islice(io.BytesIO(content), HEAD_LINES)]
     delimiter = delimiter or find_delimiter(head)
     if delimiter == " ":
         content = re.sub(rb"(?m)^ +| +$", b"", content.replace(b"\t", b" "))
@@ -245,9 +240,8 @@ def table_from_rows(rows: list[list[str]], source: str, options: TableOptions, n
     has_header = names_columns([row for _, row in lines[:HEAD_LINES]], source, options.header, notes)
     names = lines.pop(0)[1] if has_header else [str(i) for i in range(len(lines[0][1]))]
     if has_header and lines:
-        names = (
-            [names[0].lstrip("# "), *names[1 : filled_width(names)]] if names[0].startswith("#") else names
-        )
+        if names[0].startswith("#"):
+            names = [names[0].lstrip("# "), *names[1 : filled_width(names)]]
         usual = Counter(filled_width(row) for _, row in lines).most_common(1)[0][0]
         if usual == len(names) + 1 and len({row[0] for _, row in lines}) == len(lines):
             names = ["", *names]  # R leaves out the header of its row names
@@ -298,24 +292,19 @@ def _tidy(table: Table, notes: list[str]) -> Table:
                 remark[row] = True
             elif not (empty[row] or remark[row]):
                 break
-    if (
-        table.has_header
-        and len(table) > 1
-        and not (table.options.ragged or empty[0] or first[0].as_py().strip())
-    ):
+    name, unnamed_top = Path(table.source).name, not (empty[0] or first[0].as_py().strip())
+    if table.has_header and len(table) > 1 and unnamed_top and not table.options.ragged:
         top, below = ([column[row].as_py().strip() for column in table.columns[1:200]] for row in (0, 1))
         if not any(map(numbers.is_number, top)) and any(map(numbers.is_number, below)):
-            notes.append(
-                f"The row below the header of {Path(table.source).name} has no numbers, and was taken for units."
-            )
+            notes.append(f"The row below the header of {name} has no numbers, and was taken for units.")
             empty[0] = True
-    name = Path(table.source).name
     if remark.any():
         found = listing((f"'{cell[:30]}'" for cell in first.filter(remark).to_pylist()), 3)
         notes.append(f"{remark.sum():,} row(s) of {name} are remarks or totals, and were skipped: {found}.")
     if echo.any():
         notes.append(f"The header of {name} is repeated on {echo.sum():,} row(s), which were skipped.")
-    table.keep_rows(~(empty | remark | echo))
+    if (skipped := empty | remark | echo).any():
+        table.columns = pa.table(table.columns, names=table.names).filter(~skipped).columns
     if not len(table):
         raise MvflowError(f"{table.source} has a header but no rows. Check that it was exported in full.")
     return table

@@ -53,11 +53,9 @@ def find_delimiter(head: list[str]) -> str:
     best = max(scores.values(), default=0)
     if best < len(lines):
         numeric = any(numbers.is_number(cell) for cell in lines[-1].split())
-        return (
-            " "
-            if width > 1 and regular > len(lines) / 2 and numeric
-            else max(scores or ",", key=lambda d: scores.get(d, 0))
-        )
+        if width > 1 and regular > len(lines) / 2 and numeric:
+            return " "
+        return max(scores, key=scores.__getitem__, default=",")
     if best == 2 * len(lines):  # one is equally often on every line, so any that the header lacks is text
         scores = {d: score for d, score in scores.items() if d in lines[0]}
     return next(d for d in _DELIMITERS if scores.get(d, 0) >= 0.7 * best and (d != "|" or scores[d] == best))
@@ -78,15 +76,11 @@ def first_row(rows: list[list[str]], source: str) -> int:
     usual = counts[len(counts) // 2]
     for place, (i, row) in enumerate(filled):
         count = sum(map(bool, row))
-        following = filled[place + 1][1] if place + 1 < len(filled) else None
+        following = filled[place + 1][1] if place + 1 < len(filled) else [""]
         if row[0].startswith("#"):
             # NumPy and many instruments write the header as a comment.
-            is_header = (
-                following
-                and not following[0].startswith("#")
-                and filled_width(row) == filled_width(following)
-            )
-            if is_header and following and count > 1 and is_data(following[1:]) and not is_data(row[1:]):
+            heads = not following[0].startswith("#") and filled_width(row) == filled_width(following)
+            if heads and count > 1 and is_data(following[1:]) and not is_data(row[1:]):
                 return i
             continue
         unnamed_first = count == usual - 1 and (not row[0] or (len(row) == count and count > 1))

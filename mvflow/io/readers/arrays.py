@@ -85,7 +85,7 @@ def arrange(
         if name != dim and (dim != names[0] or (dated and name in CALENDAR))
     }
     array = array.assign_coords({name: c for name, c in kept.items() if "/" not in name})
-    return array if spec.resample is None else resample_folded(array, spec.resample, source)
+    return resample_folded(array, spec.resample, source)
 
 
 def _time_dimension(dims: Sequence[str], coords: Coords, spec: DatasetSpec, source: str) -> str | None:
@@ -112,9 +112,8 @@ def _order(dims: Sequence[str], time: str | None, spec: DatasetSpec) -> list[int
 def _index(dim: str, size: int, coords: Coords, spec: DatasetSpec, source: str) -> np.ndarray | None:
     if dim in coords:
         values = coords[dim][1]
-        return (
-            clock_labels(values.astype("timedelta64[s]").astype(int)) if values.dtype.kind == "m" else values
-        )
+        is_duration = values.dtype.kind == "m"
+        return clock_labels(values.astype("timedelta64[s]").astype(int)) if is_duration else values
     start = np.datetime64(spec.start[:19].replace(" ", "T") if spec.start else 0, "s")
     midnight = start.astype("datetime64[D]")
     if dim == "day" and spec.start:

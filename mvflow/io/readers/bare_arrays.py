@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import numpy.lib.format as npy
 import xarray as xr
 
 from mvflow.errors import MvflowError
@@ -21,16 +22,14 @@ def read_numpy(path: str, spec: DatasetSpec) -> xr.DataArray:
     """A `.npy` file, mapped into memory, or one array of an `.npz` file."""
     with reading(path, "a NumPy array of numbers"):
         if suffix(path) == ".npy":
-            return _arranged(np.lib.format.open_memmap(path, mode="r"), spec, path)
+            return _arranged(npy.open_memmap(path, mode="r"), spec, path)
         check_archive(path)
         with np.load(path, allow_pickle=False) as archive:
             shapes = {}
             for name in archive.files:
                 with archive.zip.open(f"{name}.npy") as member:
-                    old = np.lib.format.read_magic(member) == (1, 0)
-                    header = (
-                        np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-                    )
+                    old = npy.read_magic(member) == (1, 0)
+                    header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
                     shape, _, dtype = header(member)
                 if dtype.kind in "fiub":
                     shapes[name] = shape
@@ -43,8 +42,7 @@ def read_matlab(path: str, spec: DatasetSpec) -> xr.DataArray:
     """One numeric variable of a MAT file of any version, in MATLAB's order of dimensions."""
     import scipy.io
 
-    with reading(path, "a MATLAB file"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with reading(path, "a MATLAB file"), warnings.catch_warnings(action="ignore"):
         if scipy.io.matlab.matfile_version(path)[0] == 2:  # version 7.3 is HDF5, with the axes reversed
             h5py = optional("h5py", path)
             with h5py.File(path, "r") as file:

@@ -42,10 +42,8 @@ def read_clearinghouse(path: str, spec: DatasetSpec) -> xr.DataArray:
     notes = [] if spec.value else ["The total flow was read. `value` may also be occupancy or speed."]
     table = _columns(path, [0, 1, _OBSERVED, _QUANTITIES[quantity]], spec, notes)
     table.names = ["timestamp", "station", "% observed", quantity]
-    observed, values = (
-        Table(path, table.names, table.columns, TableOptions(decimal=spec.decimal)).numbers([2]),
-        table.numbers([3]),
-    )
+    observed = Table(path, table.names, table.columns, TableOptions(decimal=spec.decimal)).numbers([2])
+    values = table.numbers([3])
     imputed = (observed == 0) & ~np.isnan(values)
     if "imputed" in spec.missing_value:
         table.columns[3] = pa.chunked_array([np.where(imputed, np.nan, values).ravel()])

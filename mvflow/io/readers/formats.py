@@ -12,7 +12,7 @@ from mvflow.io.data_store import DataStore
 from mvflow.io.fingerprint import is_zarr
 from mvflow.io.fold import resample_folded
 from mvflow.io.parsing.numbers import blank_markers
-from mvflow.io.parsing.table import TableOptions, read_table
+from mvflow.io.parsing.table import PARQUET, WORKBOOKS, TableOptions, read_table
 from mvflow.io.parsing.text import first_text, suffix
 from mvflow.io.readers import bare_arrays, clearinghouse, expression, labelled_arrays, pems_sf, series
 from mvflow.io.readers.matrix import read_matrix
@@ -49,22 +49,14 @@ class Format:
 
 
 def _read_own_store(location: str, spec: DatasetSpec) -> xr.DataArray:
-    store = DataStore(location)
-    array = store.array.assign_attrs(notes=store.attrs["reading_notes"])  # the checks are made anew
-    if spec.missing_value:
-        array = lazy.mapped(array, lambda block: blank_markers(block, spec.missing_value))
-    return array if spec.resample is None else resample_folded(array, spec.resample, location)
-
-
-def _read_sensor_table(path: str, spec: DatasetSpec) -> xr.DataArray:
-    notes: list[str] = []
-    return read_sensors(read_table(path, TableOptions.of(spec), notes), spec, notes)
+    store, markers = DataStore(location), spec.missing_value
+    array = lazy.with_rows(store.array, lambda rows: blank_markers(lazy.rows_of(store.array, rows), markers))
+    array.attrs["notes"] = store.attrs["reading_notes"]  # the checks are made anew
+    return resample_folded(array, spec.resample, location)
 
 
 MATRIX_TABLE = Format("a table without `time` or `step`", None, f"{_TABLE} observations")
-SENSOR_TABLE = Format(
-    "a table of readings", _read_sensor_table, f"{_TABLE} time sensor value start step resample timezone"
-)
+SENSOR_TABLE = Format("a table of readings", None, f"{_TABLE} time sensor value start step resample timezone")
 NUMPY = Format("a NumPy array", bare_arrays.read_numpy, _ARRAY)
 MATLAB = Format("a MATLAB array", bare_arrays.read_matlab, _ARRAY)
 _NETCDF = Format("a NetCDF file", labelled_arrays.read_netcdf, _ARRAY)
@@ -110,7 +102,7 @@ def recognise(path: str, spec: DatasetSpec) -> Format:
             f"{path} is a folder, but neither a Zarr store nor the PEMS-SF distribution. "
             f"Name a file in it, or a pattern such as {os.path.join(path, '*.csv')}."
         )
-    if kind not in (".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq"):
+    if kind not in (*WORKBOOKS, *PARQUET):
         start = first_text(path)
         for pattern, found in _BY_CONTENT:
             if pattern.match(start):
@@ -131,4 +123,7 @@ def read_file(path: str, spec: DatasetSpec, samples: Sheet | Classes | None) -> 
     if found.read is not None:
         return found.read(path, spec)
     notes: list[str] = []
-    return read_matrix(read_table(path, TableOptions.of(spec), notes), spec, samples, notes)
+    table = read_table(path, TableOptions.of(spec), notes)
+    if found is SENSOR_TABLE:
+        return read_sensors(table, spec, notes)
+    return read_matrix(table, spec, samples, notes)

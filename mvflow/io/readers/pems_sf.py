@@ -165,15 +165,13 @@ def read_distribution(path: str, spec: DatasetSpec) -> xr.DataArray:
         "The days were put back in calendar order with `randperm`; the files hold no dates. Label 1 was read as "
         "Sunday, which the traffic shows, although UCI's description says Monday."
     ]
-    return _days(
-        [(files[f"PEMS_{split}"], i, counts[split]) for split, i in (stored[k] for k in order)],
-        ids=[f"day{day + 1:0{len(str(len(order)))}}" for day in range(len(order))],
-        sensors=lists["stations_list"],
-        labels={"weekday": [weekdays[k] for k in order], "split": [stored[k][0] for k in order]},
-        spec=spec,
-        source=path,
-        notes=notes,
-    )
+    lines = [(files[f"PEMS_{split}"], i, counts[split]) for split, i in (stored[k] for k in order)]
+    ids = [f"day{day + 1:0{len(str(len(order)))}}" for day in range(len(order))]
+    labels = {"weekday": [weekdays[k] for k in order], "split": [stored[k][0] for k in order]}
+    sensors = lists["stations_list"]
+    values, clocks = _days(lines, len(sensors), spec, path)
+    array = labelled(values, DAYS, [ids, sensors, clocks], source=path, labels=labels, notes=notes)
+    return resample_folded(array, spec.resample, path)
 
 
 def read_day_lines(path: str, spec: DatasetSpec) -> xr.DataArray:
@@ -184,23 +182,19 @@ def read_day_lines(path: str, spec: DatasetSpec) -> xr.DataArray:
             clean.write(read_utf8(path, spec.encoding, []))
             clean.flush()
             return read_day_lines(clean.name, spec).load()
-    lines = [(file, i, len(file)) for i in range(len(file))]
-    return _days(lines, ids=None, sensors=None, labels={}, spec=spec, source=path, notes=[])
+    values, clocks = _days([(file, i, len(file)) for i in range(len(file))], None, spec, path)
+    return resample_folded(labelled(values, DAYS, [None, None, clocks], source=path), spec.resample, path)
 
 
 def _days(
-    lines: list[tuple[_DayFile, int, int]],
-    *,
-    ids: list[str] | None,
-    sensors: list[int] | None,
-    labels: dict[str, list[str]],
-    spec: DatasetSpec,
-    source: str,
-    notes: list[str],
-) -> xr.DataArray:
-    """`lines` gives each day's file, its place there, and how many days that file should hold."""
+    lines: list[tuple[_DayFile, int, int]], n_sensors: int | None, spec: DatasetSpec, source: str
+) -> tuple[xr.Variable, np.ndarray]:
+    """The unread values, and their times of day.
+
+    `lines` gives each day's file, its place there, and how many days that file should hold.
+    """
     found = parse_day(lines[0][0].first_line(), f"{lines[0][0].name}, day 1,").shape
-    shape = (found[0] if sensors is None else len(sensors), found[1])
+    shape = (n_sensors or found[0], found[1])
     step = seconds(spec.step) if spec.step else DAY_SECONDS // shape[1]
     if step * shape[1] > DAY_SECONDS or (spec.step is None and DAY_SECONDS % (60 * shape[1])):
         raise MvflowError(
@@ -223,7 +217,4 @@ def _days(
             out[place] = day
         return blank_markers(out, spec.missing_value)
 
-    variable = lazy.by_observation(DAYS, (len(lines), *shape), rows)
-    index = [ids, sensors, clock_labels(step * np.arange(shape[1]))]
-    array = labelled(variable, DAYS, index, source=source, labels=labels, notes=notes)
-    return array if spec.resample is None else resample_folded(array, spec.resample, source)
+    return lazy.by_observation(DAYS, (len(lines), *shape), rows), clock_labels(step * np.arange(shape[1]))

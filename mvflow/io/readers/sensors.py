@@ -52,8 +52,14 @@ def read_sensors(table: Table, spec: DatasetSpec, notes: list[str]) -> xr.DataAr
         )
     stamps = _stamps(table, time, spec, notes) if time else _implied_stamps(table, spec, notes)
     labels = _day_labels(table, [i for i in texts if i not in measured], stamps, notes)
-    if sensor:
-        return _read_by_sensor(table, sensor, measured, stamps, labels, spec, notes)
+    if sensor and stamps is not None:
+        names, codes = _sensor_names(table, sensor)
+        if len(measured) > 1:
+            slots = _time_columns(table, measured, stamps, spec, notes)
+            measured, times = list(slots), (stamps.seconds[:, None] + list(slots.values())).ravel()
+            stamps, codes = Stamps(times, np.zeros(len(times), bool)), np.repeat(codes, len(slots))
+        values = table.numbers(measured).reshape(-1, 1)
+        return fold(stamps, values, names, spec, table.source, notes, sensor_of_row=codes, labels=labels)
     values = table.numbers(measured, table.text(time[0]) if time else None)
     values, names = unique_features(
         values, [table.names[i] for i in measured], spec.repeats, table.source, notes
@@ -129,7 +135,7 @@ def undated_days(
     days = values.reshape(n_days, -1, len(sensors)).transpose(0, 2, 1)
     clocks = clock_labels(np.arange(0, DAY_SECONDS, step))
     array = labelled(days, DAYS, [ids, sensors, clocks], source=source, notes=notes)
-    return array if spec.resample is None else resample_folded(array, spec.resample, source)
+    return resample_folded(array, spec.resample, source)
 
 
 def _day_labels(
@@ -155,26 +161,11 @@ def _day_labels(
     return labels
 
 
-def _read_by_sensor(
-    table: Table,
-    sensor: list[int],
-    measured: list[int],
-    stamps: Stamps | None,
-    labels: dict[str, dict[int, str]],
-    spec: DatasetSpec,
-    notes: list[str],
-) -> xr.DataArray:
-    assert stamps is not None  # `sensor` is refused without `time`
-    codes, texts = _joined(table, sensor, "_", "sensor")
+def _sensor_names(table: Table, columns: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The sensors in natural order, and the place of each row's sensor among them."""
+    codes, texts = _joined(table, columns, "_", "sensor")
     names = pd.Index(sorted(set(texts), key=natural_order), dtype=object)
-    codes = names.get_indexer(pd.Index(texts, dtype=object))[codes]
-    if len(measured) > 1:
-        slots = _time_columns(table, measured, stamps, spec, notes)
-        measured, clocks = list(slots), np.array(list(slots.values()))
-        stamps = Stamps((stamps.seconds[:, None] + clocks).ravel(), np.zeros(len(table) * len(clocks), bool))
-        codes = np.repeat(codes, len(clocks))
-    values = table.numbers(measured).reshape(-1, 1)
-    return fold(stamps, values, as_text(names), spec, table.source, notes, sensor_of_row=codes, labels=labels)
+    return as_text(names), names.get_indexer(pd.Index(texts, dtype=object))[codes]
 
 
 def numbered_run(names: list[str]) -> list[int]:

@@ -130,7 +130,7 @@ def read_arff(path: str, spec: DatasetSpec) -> xr.DataArray:
         elif match:
             attributes.append((match[1].strip("'\""), match[2].strip().lower()))
             nested = attributes[-1][1] == "relational"
-    rows = [_arff_row(line, where, len(attributes)) for where, line in lines]
+    rows = {where: _arff_row(line, where, len(attributes)) for where, line in lines}
     relational = [i for i, (_, kind) in enumerate(attributes) if kind == "relational"]
     numeric = [
         i
@@ -141,20 +141,16 @@ def read_arff(path: str, spec: DatasetSpec) -> xr.DataArray:
         raise MvflowError(f"{path} has {len(relational)} relational attributes. Keep one, or use a .ts file.")
     measured = set(relational or numeric)
     labels = {
-        name: ["" if row[i] == "?" else row[i] for row in rows]
+        name: ["" if row[i] == "?" else row[i] for row in rows.values()]
         for i, (name, _) in enumerate(attributes)
         if i not in measured
     }
     if not relational:
-        values = np.array(
-            [_numbers([row[i] for i in numeric], where) for row, (where, _) in zip(rows, lines, strict=True)]
-        )
-        index = [None, [attributes[i][0] for i in numeric]]
-        return labelled(
-            blank_markers(values, spec.missing_value), MATRIX, index, source=path, labels=labels, notes=notes
-        )
+        values = np.array([_numbers([row[i] for i in numeric], where) for where, row in rows.items()])
+        values, index = blank_markers(values, spec.missing_value), [None, [attributes[i][0] for i in numeric]]
+        return labelled(values, MATRIX, index, source=path, labels=labels, notes=notes)
     cases = []
-    for row, (where, _) in zip(rows, lines, strict=True):
+    for where, row in rows.items():
         cases.append([_numbers(channel.split(","), where) for channel in row[relational[0]].split("\\n")])
         if any(len(channel) != inner for channel in cases[-1]):
             raise MvflowError(f"{where}: a channel does not have the declared {inner:,} values. Correct it.")

@@ -166,8 +166,8 @@ def covering_path(
     CoveringPath(signs=array([ 1, -1, -1,  1]), ranks=array([2, 1, 4, 3]))
     """
     _check_choice("distance", distance, Distance)
-    values = _sample(x).values
-    rows = values - centre_of(center, None, values.shape[1])
+    sample = _sample(x)
+    rows = sample.values - _centre(sample, center)
     if not np.isfinite(rows).all():
         raise MvflowError("center is so far from the data that the differences overflow. Rescale both.")
     canonical = lexicographic_order(rows)
@@ -226,10 +226,11 @@ def rank_comparisons(*samples: ArrayLike, kind: Kind = "t2", level: float = 0.05
     >>> rank_comparisons(a, b, c + 4).different
     [(0, 2), (1, 2)]
     """
-    groups = [_sample(sample, place).values for place, sample in enumerate(samples, 1)]
-    widths = [group.shape[1] for group in groups]
-    if len(groups) < 2 or len(set(widths)) > 1:
-        raise MvflowError(f"give two or more samples with the same features; their widths are {widths}.")
+    if len(samples) < 2:
+        raise MvflowError("give two or more samples with the same features.")
+    groups = [
+        each.values for each in aligned([_sample(x, place) for place, x in enumerate(samples, 1)], False)
+    ]
     if not isinstance(level, numbers.Real) or not 0.0 < level < 1.0:
         raise MvflowError(f"level must lie between 0 and 1, not {level!r}.")
     ranks = dissimilarity_ranks(np.vstack(groups), kind=kind)

@@ -19,6 +19,9 @@ class Settings(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         if isinstance(given, Mapping):
+            given = {
+                "null" if key is None else key: value for key, value in given.items()
+            }  # as YAML reads it
             for key in given:
                 if key not in cls.model_fields:
                     raise ValueError(f"unknown key '{key}'. {nearest(key, cls.model_fields)}")

@@ -58,8 +58,6 @@ class Resampling(Settings):
     @classmethod
     def _plain_spellings(cls, given: Any) -> Any:
         if isinstance(given, dict):
-            if None in given:  # YAML reads the key `null` as nothing
-                given = {"null" if key is None else key: value for key, value in given.items()}
             given = {
                 key: _whole(value) if str(key).endswith("_resamples") else value
                 for key, value in given.items()

@@ -113,13 +113,6 @@ class Study(Settings):
     missing: MissingPolicy | None = None
     """As in an analysis."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _plain_spellings(cls, given: Any) -> Any:
-        if isinstance(given, dict) and None in given:  # YAML reads the key `null` as nothing
-            return {"null" if key is None else key: value for key, value in given.items()}
-        return given
-
     @field_validator("sizes")
     @classmethod
     def _readable_sizes(cls, sizes: list[str]) -> list[str]:

@@ -214,3 +214,14 @@ ON_A_LINE = [[1, 0], [2, 0], [3, 0], [-1, 0], [-2, 0], [0, 1]]
 def test_bad_input_is_explained(call, message):
     with pytest.raises(MvflowError, match=message):
         call()
+
+
+def test_named_features_are_matched_by_name_in_orderings():
+    a, b = (
+        pd.DataFrame(x * [1, 9, 3], columns=list("uvw"))
+        for x in np.random.default_rng(0).normal(size=(2, 9, 3))
+    )
+    same = nonparametric.rank_comparisons(a, b[["w", "u", "v"]]), nonparametric.rank_comparisons(a, b)
+    np.testing.assert_equal(*map(tuple, same))
+    path = nonparametric.covering_path(a, center={"w": 3, "v": -9, "u": 0})
+    np.testing.assert_equal(tuple(path), tuple(nonparametric.covering_path(a, center=[0, -9, 3])))

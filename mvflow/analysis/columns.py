@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 DIMS = ("hypothesis", "comparison", "method")
+OVERALL = "all"
+"""The hypothesis of all features, and the comparison of all groups."""
 
 
 class Column(NamedTuple):

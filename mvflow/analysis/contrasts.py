@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mvflow.analysis.columns import OVERALL
 from mvflow.analysis.observations import Rows
 from mvflow.analysis.selection import Selection, in_natural_order
 from mvflow.analysis.settings import Analysis
@@ -15,7 +16,6 @@ from mvflow.arrays import Ints
 from mvflow.errors import MvflowError, listing
 from mvflow.stats.grouping import Grouping
 
-OVERALL = "all"
 _MOST_GROUPS = 1000
 
 

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mvflow.analysis.columns import driver_names, upgraded
+from mvflow.analysis.columns import OVERALL, driver_names, upgraded
 from mvflow.report.summary import result_arrays
 
-OVERALL = "all"
 Place = tuple[int, int, int]
 
 

@@ -8,6 +8,19 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from mvflow.errors import MvflowError, nearest
 
 
+class BadKey(ValueError):
+    """For a validator to blame a key within the settings that it checks."""
+
+    def __init__(self, message: str, *keys: str) -> None:
+        super().__init__(message)
+        self.keys = keys
+
+
+class BadSettings(MvflowError):
+    faults: list[tuple[tuple[str, ...], str]]
+    """The keys that lead to each fault, and its line of the message."""
+
+
 class Settings(BaseModel):
     """A frozen group of settings. Field descriptions become the schema and the reference manual."""
 
@@ -24,7 +37,7 @@ class Settings(BaseModel):
             }  # as YAML reads it
             for key in given:
                 if key not in cls.model_fields:
-                    raise ValueError(f"unknown key '{key}'. {nearest(key, cls.model_fields)}")
+                    raise BadKey(f"unknown key '{key}'. {nearest(key, cls.model_fields)}", str(key))
         return given
 
     @classmethod
@@ -33,7 +46,15 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(given)
         except ValidationError as error:
-            raise MvflowError("\n".join(_describe(fault, source) for fault in error.errors())) from None
+            faults = [(_keys(fault), _describe(fault, source)) for fault in error.errors()]
+        refusal = BadSettings("\n".join(text for _, text in faults))
+        refusal.faults = faults
+        raise refusal
+
+
+def _keys(fault: Any) -> tuple[str, ...]:
+    cause = fault.get("ctx", {}).get("error")
+    return (*map(str, fault["loc"]), *(cause.keys if isinstance(cause, BadKey) else ()))
 
 
 def _describe(fault: Any, source: str) -> str:

@@ -1,6 +1,5 @@
 """From a file, or from Snakemake's `config`, to a validated configuration with absolute paths."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import yaml
 from mvflow.config.model import Config
 from mvflow.config.yaml_text import read_yaml
 from mvflow.errors import MvflowError
+from mvflow.settings import BadSettings
 
 
 def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:
@@ -20,18 +20,13 @@ def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Confi
         )
     try:
         return Config.parse({**document, **(overrides or {})}).resolved(path.absolute().parent)
-    except MvflowError as error:
-        raise MvflowError(
-            "\n".join(_located(fault, path, lines) for fault in str(error).splitlines())
-        ) from None
+    except BadSettings as error:
+        raise MvflowError("\n".join(_located(*fault, path, lines) for fault in error.faults)) from None
 
 
-def _located(fault: str, path: Path, lines: Mapping[tuple[str, ...], int]) -> str:
-    """Put the file, and the line of the innermost key that a fault names, before it."""
-    place = fault.split(": ")[0] if re.match(r"\S+: ", fault) else ""
-    if unknown := re.search(r"unknown key '([^']*)'", fault):
-        place = f"{place}.{unknown[1]}".lstrip(".")
-    known = [line for keys, line in lines.items() if f"{place}.".startswith(".".join(keys) + ".")]
+def _located(place: tuple[str, ...], fault: str, path: Path, lines: Mapping[tuple[str, ...], int]) -> str:
+    """Put the file, and the line of the innermost key that leads to a fault, before it."""
+    known = [line for keys, line in lines.items() if place[: len(keys)] == keys]
     return f"{path}, line {max(known)}: {fault}" if known else f"{path}: {fault}"
 
 

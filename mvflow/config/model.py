@@ -11,7 +11,7 @@ from mvflow.analysis.settings import Analysis, Texts
 from mvflow.errors import nearest
 from mvflow.execution.cluster.settings import Cluster
 from mvflow.io.spec import DatasetSpec
-from mvflow.settings import Settings
+from mvflow.settings import BadKey, Settings
 from mvflow.storage.files import is_url
 from mvflow.studies.settings import Study
 
@@ -77,15 +77,12 @@ class Config(Settings):
             raise ValueError("there is nothing to do. Add `analyses:` or `studies:`.")
         if self.analyses and not self.datasets:
             raise ValueError("the analyses have no data. Add `datasets:`.")
-        used = [
-            (f"analyses.{name}.datasets", d) for name, a in self.analyses.items() for d in a.datasets or []
-        ]
-        used += [(f"studies.{name}.dataset", s.dataset) for name, s in self.studies.items() if s.dataset]
-        for place, dataset in used:
+        used = [(("analyses", n, "datasets"), d) for n, a in self.analyses.items() for d in a.datasets or []]
+        used += [(("studies", n, "dataset"), s.dataset) for n, s in self.studies.items() if s.dataset]
+        for keys, dataset in used:
             if dataset not in self.datasets:
-                raise ValueError(
-                    f"{place}: there is no dataset '{dataset}'. {nearest(dataset, self.datasets)}"
-                )
+                problem = f"there is no dataset '{dataset}'. {nearest(dataset, self.datasets)}"
+                raise BadKey(f"{'.'.join(keys)}: {problem}", *keys)
         return self
 
     def datasets_of(self, analysis: str) -> list[str]:

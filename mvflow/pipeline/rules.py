@@ -82,22 +82,23 @@ class Rules:
         first asks about a job: only then has it read all rules and its own options.
         """
         jobs, workflow, waiting = self.jobs, self.workflow, set[Job]()
-        self._configure_snakemake()
-        if self.launched or not workflow.is_main_process:
-            return waiting
-        with _plain_errors():
-            for job in jobs.all:
-                made = (
-                    rule.is_producer(self._relative(f)) for f in jobs.files(job) for rule in workflow.rules
-                )
-                if waiting.intersection(jobs.needs(job)) or (not self.standalone and any(made)):
-                    waiting.add(job)
-                else:
-                    jobs.key(job)  # raises for a missing file
-            if not self.looking or workflow.output_settings.dryrun:
-                may_ingest = self.standalone and not self.looking and workflow.local_exec
-                self.run.validate([job for job in jobs.outdated() if job not in waiting], 1, may_ingest)
+        if not self.launched and workflow.is_main_process:
+            with _plain_errors():
+                for job in jobs.all:
+                    if waiting.intersection(jobs.needs(job)) or any(map(self._host_makes, jobs.files(job))):
+                        waiting.add(job)
+                    else:
+                        jobs.key(job)  # raises for a missing file
+                if not self.looking or workflow.output_settings.dryrun:
+                    may_ingest = self.standalone and not self.looking and workflow.local_exec
+                    self.run.validate([job for job in jobs.outdated() if job not in waiting], 1, may_ingest)
+        self._configure_snakemake(all_quick=not waiting and self.run.is_many_quick_jobs())
         return waiting
+
+    def _host_makes(self, path: str) -> bool:
+        return not self.standalone and any(
+            rule.is_producer(self._relative(path)) for rule in self.workflow.rules
+        )
 
     def _key(self, job: Job) -> str:
         """Snakemake asks again just before the job, when a host's rules have made its files."""
@@ -175,7 +176,7 @@ class Rules:
         except MvflowError as error:
             raise WorkflowError(str(error)) from None
 
-    def _configure_snakemake(self) -> None:
+    def _configure_snakemake(self, all_quick: bool) -> None:
         """One failed dataset stops no other, and a job costs milliseconds.
 
         Snakemake spends seconds on a new process for each `run:` job, but only a thread on a rule that has a
@@ -189,6 +190,8 @@ class Rules:
         for rule in workflow.rules:
             if rule.is_run and rule.run_func.__globals__.get("mvflow") is self:
                 rule.shellcmd = "# in a worker process of mvflow"
+                if all_quick and workflow.is_main_process:
+                    workflow.localrules(rule.name)
 
 
 def _can_be_an_input(path: str) -> bool:

@@ -15,7 +15,6 @@ from pathlib import Path
 
 from mvflow.config.model import Config
 from mvflow.errors import MvflowError
-from mvflow.execution.cluster.connection import check_cluster
 from mvflow.io.fingerprint import in_place, input_bytes
 from mvflow.pipeline import resources
 from mvflow.pipeline.cleanup import clean_results
@@ -30,6 +29,8 @@ from mvflow.storage.lock import locked
 
 _RUN_VARIABLE = "MVFLOW_RUN"
 """Tells a submitted job which run it belongs to."""
+_MANY = 20
+_MOST_PLANNERS = 8
 _KILLED = "its job was killed, as by a limit on memory or time. Running again resumes it."
 
 
@@ -94,7 +95,7 @@ class Run(contextlib.ExitStack):
         verdicts = self.plan(jobs, cores, may_ingest)
         refuse_mistakes(verdicts, self.jobs.results)
         if verdicts:
-            check_cluster(self.jobs.config.cluster)
+            self.workers.call("validation.check_cluster", self.jobs.config.cluster)
 
     def plan(self, jobs: Collection[Job], cores: int = 1, may_ingest: bool = False) -> list[Verdict]:
         """Learn the sizes of these jobs, and what is wrong with them."""
@@ -114,13 +115,18 @@ class Run(contextlib.ExitStack):
             except MvflowError as crash:
                 return [Verdict(job, error=f"{dataset or job.name}: {crash}", blame="data") for job in some]
 
-        with ThreadPoolExecutor(cores) as pool:
+        with ThreadPoolExecutor(min(cores, _MOST_PLANNERS)) as pool:
             verdicts = [verdict for some in pool.map(verdicts_on, by_dataset) for verdict in some]
         self.sizes |= {verdict.job: verdict.size for verdict in verdicts}
         if self.holds_lock:
             shared = {"name": self._name, "config": self.jobs.config.given(), "sizes": [*self.sizes.items()]}
             write_whole(self.layout.settings, json.dumps(shared))
         return verdicts
+
+    def is_many_quick_jobs(self) -> bool:
+        """Whether the planned jobs are so many, and all so small, that a batch queue would only delay them."""
+        sizes = [self.size(other) for job in self.sizes for other in (job, *self.jobs.needs(job))]
+        return len(self.sizes) > _MANY and all(size.seconds < 1 and size.megabytes < 500 for size in sizes)
 
     def size(self, job: Job) -> Size:
         if job == REPORT:

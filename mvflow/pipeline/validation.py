@@ -14,6 +14,7 @@ from mvflow.analysis.tiling import estimate
 from mvflow.api.analyses import plan_analysis
 from mvflow.config.model import Config
 from mvflow.errors import Misspelt, MvflowError, listing
+from mvflow.execution.cluster.connection import check_cluster as check_cluster  # for a worker to call
 from mvflow.io.ingest import ingest, open_dataset, read_coordinates, with_findings
 from mvflow.pipeline.jobs import Jobs, placed
 from mvflow.pipeline.layout import Job, Layout, ingest_job

@@ -168,12 +168,13 @@ def serve(descriptor: str, lease: str, name: str) -> NoReturn:
     log.handlers, log.propagate = [_Forward(send)], False
     log.setLevel(logging.DEBUG)
     progress.listeners.append(functools.partial(send, "progress"))
-    with contextlib.suppress(EOFError, OSError):
+    try:
         while True:
             if not channel.poll(_IDLE_SECONDS):
                 kept.close()
             send(*_answer(*channel.recv()))
-    _leave()
+    finally:
+        _leave()
 
 
 def _answer(function: str, arguments: tuple[Any, ...], log_file: Path | None) -> tuple[str, Any]:

@@ -128,7 +128,7 @@ class Project:
         data.to_zarr(self.folder / name, consolidated=False)
         return self.folder / name
 
-    def make_long(self, replicates=7_000_000, pause=0.2):
+    def make_long(self, replicates=7_000_000, pause=0.1):
         """Many tasks, each after a pause, so that there is time to interrupt them however fast the machine."""
         self.customise(PAUSE_BEFORE_EACH_TASK.format(pause=pause))
         self.config["analyses"]["shift"] |= {"methods": ["lawley_hotelling"], "n_resamples": replicates}

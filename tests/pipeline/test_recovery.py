@@ -16,6 +16,16 @@ def crash(event, args):
 sys.addaudithook(crash)
 """
 
+STOP_INSIDE_A_FINALISER = """
+import os, signal, sys, time, zipfile
+def finalise(archive, close=zipfile.ZipFile.__del__):
+    if archive.mode == "w":
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(0.05)
+    close(archive)
+zipfile.ZipFile.__del__ = finalise
+"""
+
 
 def after_a_new_checkpoint(project, run):
     before = set(project.checkpoints())
@@ -63,6 +73,14 @@ def test_orphans_a_time_limit_ctrl_c_and_damaged_checkpoints(project, uninterrup
     cut.write_bytes(cut.read_bytes()[:-20])
     assert f"resuming after {len(sound)} of" in project.run()
     assert project.pvalues() == uninterrupted
+
+
+def test_a_stop_that_arrives_inside_a_finaliser_is_not_lost(project):
+    """Saving a checkpoint ends in `ZipFile.__del__`, where Python discards exceptions, even SystemExit."""
+    project.make_long().config["cluster"] = "none"
+    project.customise(STOP_INSIDE_A_FINALISER)
+    assert "run again to resume" in project.run(status=128 + signal.SIGINT)
+    assert len(project.checkpoints()) <= 2
 
 
 def test_a_killed_worker_and_then_a_killed_job_process_cost_nothing(project, uninterrupted):

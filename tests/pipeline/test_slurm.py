@@ -53,6 +53,25 @@ def test_the_example_through_the_profile(new_project, local):
     assert len({job[4] for job in submitted}) > 1, "memory follows the size of each job"
 
 
+def test_many_quick_jobs_are_not_submitted(project):
+    project.config["datasets"] = {f"d{number}": {"path": "first.csv"} for number in range(21)}
+    before = set(jobs())
+    project.run("--profile", "slurm", *PROMPTLY)
+    assert len(project.summary().query("status == 'ok'")) == 63
+    assert set(jobs()) == before
+
+
+def test_killing_only_the_command_cancels_its_submitted_jobs(project):
+    project.make_long(pause=5)
+    run = project.start("--profile", "slurm", *PROMPTLY)
+    run.until(project.checkpoints)
+    (running,) = jobs(states="RUNNING")
+    run.process.kill()
+    run.wait_until_all_are_gone()
+    assert running in jobs(states="CANCELLED,COMPLETING")
+    assert not (project.results / "summary.tsv").exists()
+
+
 def test_the_example_through_dask_jobqueue(new_project, local):
     project, before = with_example(new_project("a lab's folder")), set(jobs())
     project.config["cluster"] = QUEUE | {"cores": 2, "partition": "other", "walltime": "00:10:00"}

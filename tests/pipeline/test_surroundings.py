@@ -61,4 +61,4 @@ def test_two_workers_start_without_compiled_kernels(project, uninterrupted, writ
         (temporary / f"mvflow-kernels-{os.getuid()}").touch()
     project.run(env={"MVFLOW_CACHE_DIR": cache, "TMPDIR": temporary})
     assert project.pvalues() == uninterrupted
-    assert bool([*project.folder.rglob("*.nbc")]) == writable
+    assert bool([*project.folder.rglob("*.code")]) == writable

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 DIMS = ("hypothesis", "comparison", "method")
+EFFECTS = ("effect_size", "effect_size_low", "effect_size_high")
 OVERALL = "all"
 """The hypothesis of all features, and the comparison of all groups."""
 

@@ -39,16 +39,15 @@ def correct(plan: Plan, table: Table, step_down: Floats) -> list[str]:
             covered = f"{size:,} {'pairwise' if pairs else 'overall'} test{'s' * (size > 1)} by {method}"
             table["pvalue_fdr"][family] = false_discovery_rate(raw, analysis.fdr)
             table["fdr_family"][family] = f"{_FDR_NAMES[analysis.fdr]} over {covered}"
-            contrasts = sum(
-                bool(family[contrast.hypotheses, contrast.comparison, m].any()) for contrast in plan.contrasts
-            )
+            contrasts = sum(bool(family[own.hypotheses, own.comparison, m].any()) for own in plan.contrasts)
             if np.isnan(step_down[family]).any():
                 table["pvalue_fwer"][family], rule = holm(raw), "Holm"
             else:
                 table["pvalue_fwer"][family] = np.minimum(contrasts * np.maximum(step_down[family], raw), 1.0)
-                rule = "Westfall-Young" + f" within each of {contrasts} comparisons, Bonferroni between," * (
-                    contrasts > 1
+                between = (
+                    f" within each of {contrasts} comparisons, Bonferroni between," if contrasts > 1 else ""
                 )
+                rule = f"Westfall-Young{between}"
             table["fwer_family"][family] = f"{rule} over {covered}"
             warnings += _too_few_replicates(plan, {name: table[name][family] for name in table}, covered)
     return warnings

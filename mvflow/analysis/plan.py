@@ -96,9 +96,7 @@ def make_plan(
     procedures = procedures_of(analysis, seed)
     selection.keep(analysis.where)
     rows, dropped = observe(selection, analysis, source, analysis.missing == "drop_observations")
-    by_rows = (
-        analysis.over is not None and selection.column(analysis.over, "over")[0] == selection.observations
-    )
+    by_rows = analysis.over and selection.column(analysis.over, "over")[0] == selection.observations
     hypotheses, notes = _hypotheses(selection, analysis, None if by_rows else analysis.over)
 
     parts: list[tuple[Ints, np.ndarray]] = [(np.arange(len(hypotheses)), np.ones(len(rows.rows), bool))]

@@ -20,10 +20,12 @@ Reduce = Callable[[Iterable[Any], str], Arrays]
 """Given tiles and the name of the stage, the combination of their chunks."""
 
 
-def chunk(kind: str, places: Sequence[tuple[int, ...]], **fields: Any) -> Arrays:
-    if not places:
-        return {}
-    return {f"{kind}/{name}": np.asarray(values) for name, values in {"place": places, **fields}.items()}
+def chunk(kind: str, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> Arrays:
+    """Each row is a place, and then the named fields."""
+    columns = zip(*rows, strict=True)
+    return {
+        f"{kind}/{name}": np.array(values) for name, values in zip(("place", *names), columns, strict=True)
+    }
 
 
 def combine(chunks: Iterable[Arrays]) -> Arrays:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from mvflow.analysis.columns import EFFECTS
 from mvflow.analysis.corrections import correct
 from mvflow.analysis.findings import describe_findings
 from mvflow.analysis.plan import Plan
@@ -64,7 +65,7 @@ def _fill_observed(plan: Plan, table: Table, shared: Arrays) -> None:
     if plan.dropped or imputed.any():
         join = np.frompyfunc(lambda *notes: "; ".join(filter(None, [*plan.dropped, *notes])), 2, 1)
         table["note"] = join(imputed[:, :, None], table["note"])
-    for name in ("effect_size", "effect_size_low", "effect_size_high"):
+    for name in EFFECTS:
         table[name][table["status"] != "ok"] = np.nan
 
 

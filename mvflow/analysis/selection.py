@@ -3,17 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import Self
 
 import numpy as np
+import xarray as xr
 
 from mvflow.arrays import Ints
 from mvflow.errors import MvflowError, listing, nearest
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+from mvflow.io.labelled import WEEKDAYS, as_text
 
 
 def as_typed(values: np.ndarray) -> np.ndarray:
@@ -22,17 +19,7 @@ def as_typed(values: np.ndarray) -> np.ndarray:
         days = (values == values.astype("M8[D]")) | np.isnat(values)
         text = np.datetime_as_string(values, unit="D" if days.all() else "s")
         return np.where(np.isnat(values), "", text)
-    return np.array([_text(value) for value in values.tolist()], dtype=str)
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, float):
-        return "" if value != value else f"{value:.0f}" if value.is_integer() else repr(value)
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
+    return as_text(values.tolist()).astype(str)
 
 
 def in_natural_order(values: np.ndarray) -> list[str]:
@@ -56,7 +43,7 @@ class Selection:
     _texts: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, labelled: "xr.DataArray | xr.Dataset") -> Self:
+    def of(cls, labelled: xr.DataArray | xr.Dataset) -> Self:
         """Everything in an array, or in a Dataset of its coordinates with attrs "dims" and "sizes"."""
         dims = [str(dim) for dim in (labelled.dims if hasattr(labelled, "shape") else labelled.attrs["dims"])]
         sizes = {dim: labelled.sizes.get(dim) or labelled.attrs["sizes"][dim] for dim in dims}

@@ -98,16 +98,14 @@ class Windows(Settings):
         )
 
 
-class Analysis(Resampling):
-    """What to compare, and how."""
+class Design(Settings):
+    """Which observations and features of a dataset are compared, in an analysis or a study."""
 
     where: dict[str, Texts] = {}
     """Keep only these values of these columns, of observations or of features. Groups are taken in the
     order listed here."""
     group_by: str | None = None
     """The column whose values are the groups."""
-    pairwise: bool = False
-    """Also test every pair of groups, each on its own observations alone."""
     paired: dict[str, Texts] | None = None
     """One column and two of its values: test first minus second. With `group_by`, these differences are
     compared between the groups."""
@@ -115,8 +113,6 @@ class Analysis(Resampling):
     """When `paired` names a column of the observations: the column, such as the subject, that matches them."""
     center: float | dict[str, float] | None = None
     """Test one sample for symmetry about this value, or about a value for each feature."""
-    windows: Windows | None = None
-    """Compare each period of dated observations with a baseline, in place of `group_by`."""
     sets: Annotated[str | dict[str, list[str]] | None, BeforeValidator(_as_sets)] = None
     """One hypothesis per set of features: a GMT, GMX or two-column file, or names with their members."""
     min_set_size: int = Field(default=1, ge=1)
@@ -127,16 +123,25 @@ class Analysis(Resampling):
     """Match the members of sets to features whatever their letter case."""
     over: str | None = None
     """One hypothesis per value of this column or dimension (and per set, if there are sets)."""
-    methods: Texts = Field(default=[DEFAULT_METHOD], min_length=1)
-    """Tests to run; `mvflow methods` lists them."""
-    options: dict[str, dict[str, Any]] = {}
-    """Options by method, such as `{path_runs: {distance: l1}}`."""
     strata: Texts = []
     """Columns, such as the batch, within whose values labels are shuffled."""
     blocks: Texts = []
     """Columns, such as the subject or week, whose observations move together."""
     missing: MissingPolicy | None = None
     """What to do about missing values; by default what the dataset says, or `refuse`."""
+
+
+class Analysis(Resampling, Design):
+    """What to compare, and how."""
+
+    pairwise: bool = False
+    """Also test every pair of groups, each on its own observations alone."""
+    windows: Windows | None = None
+    """Compare each period of dated observations with a baseline, in place of `group_by`."""
+    methods: Texts = Field(default=[DEFAULT_METHOD], min_length=1)
+    """Tests to run; `mvflow methods` lists them."""
+    options: dict[str, dict[str, Any]] = {}
+    """Options by method, such as `{path_runs: {distance: l1}}`."""
     fdr: Literal["bh", "by"] = "bh"
     """Benjamini-Hochberg, or Benjamini-Yekutieli, which holds under any dependence."""
     fwer: Literal["auto", "holm"] = "auto"

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from mvflow.analysis.columns import EFFECTS
 from mvflow.analysis.observations import Rows
 from mvflow.analysis.reduction import chunk, combine, intervals_key
 from mvflow.analysis.source import InMemory, Source
 from mvflow.arrays import Floats, Ints
 from mvflow.execution.runner import Arrays
-from mvflow.kernels.distances import squared_distances
 from mvflow.methods.base import Sample
 from mvflow.methods.procedure import Procedure
 from mvflow.stats.counting import count
@@ -117,15 +117,14 @@ class Count(Tile):
         for h, (sample, note) in zip(self.hypotheses.tolist(), self.samples(source), strict=True):
             if effect_sizes is not None:
                 whole = len(sample.x) == len(effect_sizes.rows)
-                x = sample.x if whole else sample.x[effect_sizes.rows]
-                effect = effect_sizes(x, sample.squared_distances if whole else squared_distances(x))
-                measured.append(((h, self.comparison), *effect, x.shape[1], note))
+                effect = effect_sizes(sample.x, sample.squared_distances if whole else None)
+                measured.append(((h, self.comparison), *effect, sample.x.shape[1], note))
             for counter in counters:
                 yield from counter.add(h, sample)
         for counter in counters:
             yield from counter.finish()
-        names = "effect_size", "effect_size_low", "effect_size_high", "n_features", "note"
-        yield _chunk_of_rows("measured", measured, names)
+        if measured:
+            yield chunk("measured", (*EFFECTS, "n_features", "note"), measured)
 
 
 class _Counter:
@@ -147,9 +146,8 @@ class _Counter:
         if outcome.test is not None:
             self.waiting[place] = outcome.test
             self.held += stretch.procedure.method.cost.memory(*sample.x.shape)
-            if (len(self.waiting) + 1) * len(
-                outcome.test.parts
-            ) > SCREENED_TOGETHER or self.held > self.memory:
+            columns = (len(self.waiting) + 1) * len(outcome.test.parts)
+            if columns > SCREENED_TOGETHER or self.held > self.memory:
                 yield from self._count()
 
     def finish(self) -> Iterator[Arrays]:
@@ -157,7 +155,7 @@ class _Counter:
             yield from self._count()
         if self.stretch.start == 0:
             names = "status", "note", "component", "statistic", "null", "pvalue"
-            yield _chunk_of_rows("observed", self.observed, names)
+            yield chunk("observed", names, self.observed)
 
     def _count(self) -> Iterator[Arrays]:
         stretch, places, tests = self.stretch, list(self.waiting), list(self.waiting.values())
@@ -169,18 +167,13 @@ class _Counter:
             step_down=stretch.step_down,
             earliest=stretch.earliest,
         )
-        yield chunk("counted", places, exceedances=tally.counts, earliest=tally.earliest)
+        yield chunk(
+            "counted", ("exceedances", "earliest"), zip(places, tally.counts, tally.earliest, strict=True)
+        )
         if stretch.step_down:
             yield {intervals_key(self.tile.contrast, stretch.method, stretch.start): tally.intervals}
             if stretch.start == 0:
-                yield chunk("scaled", places, zscore=tally.zscores)
-
-
-def _chunk_of_rows(kind: str, rows: list[tuple[Any, ...]], names: tuple[str, ...]) -> Arrays:
-    """Each row is a place, and then the named fields."""
-    return chunk(
-        kind, [row[0] for row in rows], **{name: [row[i] for row in rows] for i, name in enumerate(names, 1)}
-    )
+                yield chunk("scaled", ["zscore"], zip(places, tally.zscores, strict=True))
 
 
 @dataclass(frozen=True)
@@ -197,11 +190,10 @@ class Explain(Tile):
             for x, places, imputed in self.complete(values, hypotheses):
                 columns = needed[places]
                 one = explainer(x, explainer.ranks(x) if imputed else ranks[places], columns // self.stride)
-                found.append(
-                    [one.difference, columns[one.features].tolist(), one.strengths.round(4).tolist()]
-                )
+                drivers = columns[one.features].tolist()
+                found.append(json.dumps([one.difference, drivers, one.strengths.round(4).tolist()]))
         cells = [(h, self.comparison) for h in self.hypotheses.tolist()]
-        yield chunk("explained", cells, json=list(map(json.dumps, found)))
+        yield chunk("explained", ["json"], zip(cells, found, strict=True))
 
 
 @dataclass(frozen=True)
@@ -235,9 +227,8 @@ class Picture(Tile):
         statistics = test.statistics(grouping.drawn(seed, 0, self.replicates))
         statistics = statistics[np.isfinite(statistics)]
         picture["null"] = [float(f"{value:.5g}") for value in statistics]
-        yield chunk(
-            "pictured", [(self.hypotheses[0], self.comparison, self.method)], json=[json.dumps(picture)]
-        )
+        place = self.hypotheses[0], self.comparison, self.method
+        yield chunk("pictured", ["json"], [(place, json.dumps(picture))])
 
 
 @dataclass(frozen=True)

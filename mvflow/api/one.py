@@ -1,7 +1,6 @@
 """`compare`: one test."""
 
 import functools
-from dataclasses import dataclass
 from typing import Any, get_args
 
 import numpy as np
@@ -13,11 +12,11 @@ from mvflow.api.samples import Labelled, aligned, as_seed, centre_of, labelled, 
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import MvflowError, Unsuitable, nearest
 from mvflow.io.spec import MissingPolicy
-from mvflow.kernels.distances import squared_distances
 from mvflow.methods.base import Sample
 from mvflow.methods.procedure import Procedure
 from mvflow.stats.differences import differences
 from mvflow.stats.effects import EffectSizes
+from mvflow.stats.explanation import Explainer
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.missing import MissingValue, drop_or_impute, refuse
 from mvflow.stats.nulls import MONTE_CARLO
@@ -76,18 +75,12 @@ def compare(
         procedure, resampling = _checked.__wrapped__(*settings)
     parts = aligned([labelled(sample, place) for place, sample in enumerate(samples, 1)], paired)
     x, labels = _pool(parts, paired, center)
-    restrictions = [per_row(strata, len(x), "strata"), per_row(blocks, len(x), "blocks")]
-    columns, imputed = None, ""
-    if missing != "refuse" or not np.isfinite(x).all():
-        rows, columns, x, imputed = _complete(x, labels, parts, missing)
-        labels, restrictions = (
-            labels[rows],
-            [None if names is None else names[rows] for names in restrictions],
-        )
+    strata, blocks = per_row(strata, len(x), "strata"), per_row(blocks, len(x), "blocks")
+    rows, columns, x, imputed = _complete(x, labels, parts, missing)
+    restrictions = [None if names is None else names[rows] for names in (strata, blocks)]
     order = canonical_order(x, *restrictions)
-    grouping = Grouping.build(
-        labels[order], *[None if names is None else names[order] for names in restrictions]
-    )
+    strata, blocks = (None if names is None else names[order] for names in restrictions)
+    grouping = Grouping.build(labels[rows[order]], strata, blocks)
 
     sample = Sample(np.ascontiguousarray(x.take(order, axis=0)), grouping.group_sizes, seed)
     outcome = procedure.apply(sample, grouping)
@@ -95,7 +88,6 @@ def compare(
         raise Unsuitable(outcome.note)
     verdict = procedure.conclude(outcome, resampling.max_resamples)
     random = verdict.null in MONTE_CARLO
-    described = _Described(sample.x, grouping, seed, effect_interval, parts[0].features, columns)
     return Result(
         method=method,
         statistic=outcome.statistic if outcome.status == "ok" else 0.0,
@@ -110,8 +102,8 @@ def compare(
         status=outcome.status,
         note="; ".join(filter(None, [imputed, outcome.note])),
         seed=seed,
-        _effect=described.effect,
-        _explain=described.explain,
+        _effect=functools.partial(_effect, sample, grouping, effect_interval),
+        _explain=functools.partial(_explain, sample.x, grouping, columns, parts[0].features),
     )
 
 
@@ -175,28 +167,15 @@ def _complete(x: Floats, labels: Ints, parts: list[Labelled], policy: str) -> tu
     return rows, columns, x, note
 
 
-@dataclass(frozen=True)
-class _Described:
-    """Descriptions of a result, computed when first read: simulations want only the p-value."""
+def _effect(sample: Sample, grouping: Grouping, level: float | None) -> tuple[float, float, float]:
+    return EffectSizes(grouping, sample.seed, level)(sample.x)
 
-    x: Floats
-    grouping: Grouping
-    seed: int
-    level: float | None
-    features: list[Any] | None
-    columns: Ints | None
-    """The features kept, if not all."""
 
-    def effect(self) -> tuple[float, float, float]:
-        effects = EffectSizes(self.grouping, self.seed, self.level)
-        x = self.x[effects.rows]
-        return effects(x, squared_distances(x))
-
-    def explain(self) -> tuple[str, dict[Any, float]]:
-        from mvflow.stats.explanation import Explainer
-
-        explainer = Explainer(self.grouping)
-        found = explainer(self.x, explainer.ranks(self.x))
-        places = (found.features if self.columns is None else self.columns[found.features]).tolist()
-        names = places if self.features is None else [self.features[place] for place in places]
-        return found.difference, dict(zip(names, found.strengths.tolist(), strict=True))
+def _explain(
+    x: Floats, grouping: Grouping, columns: Ints, features: list[Any] | None
+) -> tuple[str, dict[Any, float]]:
+    explainer = Explainer(grouping)
+    found = explainer(x, explainer.ranks(x))
+    places = columns[found.features].tolist()
+    names = places if features is None else [features[place] for place in places]
+    return found.difference, dict(zip(names, found.strengths.tolist(), strict=True))

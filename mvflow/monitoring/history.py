@@ -1,6 +1,7 @@
 """Reusing the windows of an earlier result, so that a night's run computes only what is new or changed."""
 
 import hashlib
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from mvflow.analysis.columns import COLUMNS, upgraded
 from mvflow.analysis.plan import Plan, sets_of
 from mvflow.analysis.results import to_dataset
 from mvflow.analysis.run import run_plan
+from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source
 from mvflow.execution.runner import Runner
 from mvflow.monitoring.windows import WAITING
@@ -19,9 +21,10 @@ from mvflow.version import __version__
 
 def run_windows(plan: Plan, source: Source, runner: Runner, earlier: xr.Dataset | None) -> xr.Dataset:
     """A window is reused if a digest of its settings, labels and values is unchanged."""
-    settings = plan.analysis.model_dump(mode="json", exclude={"sets", "memory_mb"}, exclude_defaults=True)
-    series = digest(settings, plan.seed)
-    earlier = upgraded(earlier) if earlier is not None and earlier.attrs.get("series") == series else None
+    series = _series(plan.analysis, plan.seed)
+    if earlier is not None:
+        then = Analysis.parse(json.loads(earlier.attrs["settings"]))
+        earlier = upgraded(earlier) if _series(then, earlier.attrs["seed"]) == series else None
     digests = _window_digests(plan, source, series)
     known = {} if earlier is None else {name: i for i, name in enumerate(earlier["window_digest"].values)}
     reused = {c: known[name] for c, name in enumerate(digests) if name in known}
@@ -37,6 +40,13 @@ def run_windows(plan: Plan, source: Source, runner: Runner, earlier: xr.Dataset 
     computed = [name for c, name in enumerate(plan.comparisons) if c not in reused and name != WAITING]
     results.attrs |= {"series": series, "windows_computed": computed}
     return results if earlier is None else _after_older_windows(results, earlier)
+
+
+def _series(analysis: Analysis, seed: int) -> str:
+    """Windows belong together while this stays the same."""
+    return digest(
+        analysis.model_dump(mode="json", exclude={"sets", "memory_mb"}, exclude_defaults=True), seed
+    )
 
 
 def _after_older_windows(results: xr.Dataset, earlier: xr.Dataset) -> xr.Dataset:

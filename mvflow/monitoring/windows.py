@@ -43,13 +43,10 @@ def compare_windows(maker: ContrastMaker, analysis: Analysis, parts: Parts) -> C
         ending = np.datetime64(last, "D")
         why = f"no window of {windows.days} days is complete after a full baseline; the data end on {ending}."
         waiting = Contrast(0, hypotheses, maker.rows.take(np.empty(0, int)), GROUPS, None, why)
-        return Comparisons(
-            [WAITING],
-            [waiting],
-            dict.fromkeys(GROUPS, 0),
-            [f"Nothing is tested yet: {why}"],
-            {"window_start": [""], "window_end": [""]},
-        )
+        undated = {"window_start": [""], "window_end": [""]}
+        warning = f"Nothing is tested yet: {why}"
+        return Comparisons([WAITING], [waiting], dict.fromkeys(GROUPS, 0), [warning], undated)
+
     groupings = [contrast.grouping for contrast in contrasts if contrast.grouping]
     if not groupings and (
         faults := [contrast.skip_reason for contrast in contrasts if len(contrast.groups) == 2]

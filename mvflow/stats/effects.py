@@ -10,7 +10,7 @@ import numpy as np
 
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.arrangements import resample
-from mvflow.kernels.distances import cross_squared_distances
+from mvflow.kernels.distances import cross_squared_distances, squared_distances
 from mvflow.stats.forms import DENSE_ROWS
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.schemes import INTERVALS, stream_key
@@ -47,8 +47,10 @@ class EffectSizes:
         product = (self.weights.reshape(-1, len(matrix)) @ matrix).reshape(self.weights.shape)
         return (product @ self.weights.transpose(0, 2, 1)).reshape(len(product), -1)
 
-    def __call__(self, x: Floats, squared: Floats) -> tuple[float, float, float]:
-        """The estimate and its interval, from `x[self.rows]` and their squared distances."""
+    def __call__(self, x: Floats, squared: Floats | None = None) -> tuple[float, float, float]:
+        """The estimate and its interval. `squared` are the squared distances of all rows, if they are at hand."""
+        x = x[self.rows]
+        squared = squared_distances(x) if squared is None else squared
         sums = self._sums(np.sqrt(squared) * self.independent)
         within = (sums * self.within).sum(axis=1)
         if self.one_sample:

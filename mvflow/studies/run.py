@@ -14,6 +14,7 @@ from mvflow.errors import MvflowError
 from mvflow.execution.runner import Runner
 from mvflow.methods.procedure import Procedure
 from mvflow.methods.registry import get_method, refusal
+from mvflow.report.accessor import Results
 from mvflow.stats.grouping import Grouping
 from mvflow.studies.advice import advise
 from mvflow.studies.cells import Cell, Population, Simulated, Subsets
@@ -70,8 +71,7 @@ def run_study(
 
 def study_table(results: xr.Dataset) -> "pd.DataFrame":
     """One row per cell and method."""
-    table = results.to_dataframe(["cell", "method"]).reset_index()
-    return table[[*results.attrs["cell_columns"], "method", *results.attrs["columns"]]]
+    return Results(results).to_dataframe()
 
 
 def _cells(

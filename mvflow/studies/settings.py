@@ -6,9 +6,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, FiniteFloat, PositiveInt, field_validator, model_validator
 
-from mvflow.analysis.settings import DEFAULT_METHOD, Analysis, NullName, Texts
+from mvflow.analysis.settings import DEFAULT_METHOD, Analysis, Design, NullName, Texts
 from mvflow.errors import listing
-from mvflow.io.spec import MissingPolicy
 from mvflow.settings import Settings
 from mvflow.studies.notation import DISTRIBUTIONS, SCATTERS, family, group_sizes, shift_pattern
 
@@ -19,10 +18,6 @@ def _as_list(given: Any) -> Any:
 
 _Several = BeforeValidator(_as_list)
 _MOST_VALUES = 10**8
-_OF_DATA = (
-    *("where", "group_by", "paired", "pair_by", "center", "sets", "min_set_size", "max_set_size"),
-    *("ignore_case", "over", "strata", "blocks", "missing"),
-)
 
 
 class Scenarios(Settings):
@@ -62,7 +57,7 @@ class Scenarios(Settings):
         return self
 
 
-class Study(Settings):
+class Study(Design):
     """How often each method rejects, on random subsets of a dataset or on synthetic data."""
 
     dataset: str | None = None
@@ -86,32 +81,6 @@ class Study(Settings):
     """Samples drawn for each size or scenario."""
     max_trials: int | None = Field(None, ge=1)
     """Stop after this many of the trials, for a quick look."""
-    where: dict[str, Texts] = {}
-    """As in an analysis."""
-    group_by: str | None = None
-    """As in an analysis."""
-    paired: dict[str, Texts] | None = None
-    """As in an analysis."""
-    pair_by: str | None = None
-    """As in an analysis."""
-    center: float | dict[str, float] | None = None
-    """As in an analysis."""
-    sets: str | dict[str, Texts] | None = None
-    """As in an analysis. Each trial tests one set at random, so power is the average over the sets."""
-    min_set_size: int = Field(1, ge=1)
-    """Sets with fewer measured features are left out."""
-    max_set_size: int | None = Field(None, ge=1)
-    """Sets with more measured features are left out."""
-    ignore_case: bool = False
-    """As in an analysis."""
-    over: str | None = None
-    """As in an analysis. Each trial tests one value at random, so power is the average over the values."""
-    strata: Texts = []
-    """As in an analysis."""
-    blocks: Texts = []
-    """As in an analysis. Subsets are made of whole blocks."""
-    missing: MissingPolicy | None = None
-    """As in an analysis."""
 
     @field_validator("sizes")
     @classmethod
@@ -128,8 +97,8 @@ class Study(Settings):
             raise ValueError("say how large the subsets are, as in `sizes: [5, 10, 20]`.")
         if self.simulate and self.sizes:
             raise ValueError("the sizes of synthetic data belong inside `simulate`; move them there.")
-        fields = type(self).model_fields
-        if self.simulate and (idle := [key for key in _OF_DATA if getattr(self, key) != fields[key].default]):
+        idle = [key for key, field in Design.model_fields.items() if getattr(self, key) != field.default]
+        if self.simulate and idle:
             raise ValueError(f"only a study of a `dataset` can use {listing(idle)}; remove that here.")
         self.analysis()
         return self
@@ -140,7 +109,7 @@ class Study(Settings):
 
     def analysis(self) -> Analysis:
         """The analysis that each trial repeats."""
-        shared = (*_OF_DATA, "methods", "options", "null", "n_resamples", "alpha")
+        shared = (*Design.model_fields, "methods", "options", "null", "n_resamples", "alpha")
         keys = {key: getattr(self, key) for key in shared}
         return Analysis.parse(keys | {"center": 0.0} if self.simulate else keys)
 

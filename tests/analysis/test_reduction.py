@@ -13,9 +13,8 @@ def test_chunks_combine_in_any_order_and_grouping(seed, order, cut):
     def counted(tests, start, stop):
         numbers = [start + np.flatnonzero(exceeds[h, start:stop]) for h in tests]
         earliest = [np.append(own, [NEVER] * 3)[:3] for own in numbers]
-        return chunk(
-            "counted", [(h, 0, 0) for h in tests], exceedances=[*map(len, numbers)], earliest=earliest
-        )
+        rows = zip([(h, 0, 0) for h in tests], map(len, numbers), earliest, strict=True)
+        return chunk("counted", ["exceedances", "earliest"], rows)
 
     chunks = [counted(tests, start, start + 10) for tests in ([0, 2], [3, 1]) for start in (0, 10, 20)]
     chunks = [chunks[i] for i in order]

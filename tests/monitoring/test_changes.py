@@ -5,7 +5,7 @@ from arrays import matrix, sets_of
 
 from mvflow import compare_many
 from mvflow.monitoring.changes import Changes
-from mvflow.report.html.changes_section import changes_section
+from mvflow.report.templating import render
 from mvflow.report.view import View
 
 
@@ -29,7 +29,7 @@ def test_findings_are_new_once_and_survive_a_failed_run(tmp_path):
     names, changes = record(run_with_shifts_in(1))
     assert names == [["<b>"], ["a"]]
     assert changes["new"][0]["drivers"] == ["f001"]
-    assert "&lt;b&gt;" in changes_section(changes)
+    assert "&lt;b&gt;" in render("changes.html", changes=changes)
     assert len(list((tmp_path / "history").glob("changes-*.json"))) == 4
 
 

@@ -108,6 +108,121 @@ $defs:
     additionalProperties: false
     description: An analysis, and the datasets to run it on.
     properties:
+      where:
+        additionalProperties:
+          items:
+            type: string
+          type: array
+        default: {}
+        description: 'Keep only these values of these columns, of observations or of features. Groups are taken
+          in the
+
+          order listed here.'
+        title: Where
+        type: object
+      group_by:
+        anyOf:
+        - type: string
+        - type: 'null'
+        default: null
+        description: The column whose values are the groups.
+        title: Group By
+      paired:
+        anyOf:
+        - additionalProperties:
+            items:
+              type: string
+            type: array
+          type: object
+        - type: 'null'
+        default: null
+        description: 'One column and two of its values: test first minus second. With `group_by`, these differences
+          are
+
+          compared between the groups.'
+        title: Paired
+      pair_by:
+        anyOf:
+        - type: string
+        - type: 'null'
+        default: null
+        description: 'When `paired` names a column of the observations: the column, such as the subject, that matches
+          them.'
+        title: Pair By
+      center:
+        anyOf:
+        - type: number
+        - additionalProperties:
+            type: number
+          type: object
+        - type: 'null'
+        default: null
+        description: Test one sample for symmetry about this value, or about a value for each feature.
+        title: Center
+      sets:
+        anyOf:
+        - type: string
+        - additionalProperties:
+            items:
+              type: string
+            type: array
+          type: object
+        - type: 'null'
+        default: null
+        description: 'One hypothesis per set of features: a GMT, GMX or two-column file, or names with their members.'
+        title: Sets
+      min_set_size:
+        default: 1
+        description: Sets with fewer measured features get the status `set_size`.
+        minimum: 1
+        title: Min Set Size
+        type: integer
+      max_set_size:
+        anyOf:
+        - minimum: 1
+          type: integer
+        - type: 'null'
+        default: null
+        description: Sets with more measured features get the status `set_size`.
+        title: Max Set Size
+      ignore_case:
+        default: false
+        description: Match the members of sets to features whatever their letter case.
+        title: Ignore Case
+        type: boolean
+      over:
+        anyOf:
+        - type: string
+        - type: 'null'
+        default: null
+        description: One hypothesis per value of this column or dimension (and per set, if there are sets).
+        title: Over
+      strata:
+        default: []
+        description: Columns, such as the batch, within whose values labels are shuffled.
+        items:
+          type: string
+        title: Strata
+        type: array
+      blocks:
+        default: []
+        description: Columns, such as the subject or week, whose observations move together.
+        items:
+          type: string
+        title: Blocks
+        type: array
+      missing:
+        anyOf:
+        - enum:
+          - refuse
+          - drop_features
+          - drop_observations
+          - impute
+          type: string
+        - type: 'null'
+        default: null
+        description: What to do about missing values; by default what the dataset says, or `refuse`.
+        title: Missing
       'null':
         default: auto
         description: '`auto` takes the exact distribution where one holds, else every arrangement if there are at
@@ -152,106 +267,17 @@ $defs:
         default: null
         description: Confidence level of a bootstrap interval for the effect size, such as 0.95.
         title: Effect Interval
-      where:
-        additionalProperties:
-          items:
-            type: string
-          type: array
-        default: {}
-        description: 'Keep only these values of these columns, of observations or of features. Groups are taken
-          in the
-
-          order listed here.'
-        title: Where
-        type: object
-      group_by:
-        anyOf:
-        - type: string
-        - type: 'null'
-        default: null
-        description: The column whose values are the groups.
-        title: Group By
       pairwise:
         default: false
         description: Also test every pair of groups, each on its own observations alone.
         title: Pairwise
         type: boolean
-      paired:
-        anyOf:
-        - additionalProperties:
-            items:
-              type: string
-            type: array
-          type: object
-        - type: 'null'
-        default: null
-        description: 'One column and two of its values: test first minus second. With `group_by`, these differences
-          are
-
-          compared between the groups.'
-        title: Paired
-      pair_by:
-        anyOf:
-        - type: string
-        - type: 'null'
-        default: null
-        description: 'When `paired` names a column of the observations: the column, such as the subject, that matches
-          them.'
-        title: Pair By
-      center:
-        anyOf:
-        - type: number
-        - additionalProperties:
-            type: number
-          type: object
-        - type: 'null'
-        default: null
-        description: Test one sample for symmetry about this value, or about a value for each feature.
-        title: Center
       windows:
         anyOf:
         - $ref: '#/$defs/Windows'
         - type: 'null'
         default: null
         description: Compare each period of dated observations with a baseline, in place of `group_by`.
-      sets:
-        anyOf:
-        - type: string
-        - additionalProperties:
-            items:
-              type: string
-            type: array
-          type: object
-        - type: 'null'
-        default: null
-        description: 'One hypothesis per set of features: a GMT, GMX or two-column file, or names with their members.'
-        title: Sets
-      min_set_size:
-        default: 1
-        description: Sets with fewer measured features get the status `set_size`.
-        minimum: 1
-        title: Min Set Size
-        type: integer
-      max_set_size:
-        anyOf:
-        - minimum: 1
-          type: integer
-        - type: 'null'
-        default: null
-        description: Sets with more measured features get the status `set_size`.
-        title: Max Set Size
-      ignore_case:
-        default: false
-        description: Match the members of sets to features whatever their letter case.
-        title: Ignore Case
-        type: boolean
-      over:
-        anyOf:
-        - type: string
-        - type: 'null'
-        default: null
-        description: One hypothesis per value of this column or dimension (and per set, if there are sets).
-        title: Over
       methods:
         default:
         - adaptive
@@ -269,32 +295,6 @@ $defs:
         description: 'Options by method, such as `{path_runs: {distance: l1}}`.'
         title: Options
         type: object
-      strata:
-        default: []
-        description: Columns, such as the batch, within whose values labels are shuffled.
-        items:
-          type: string
-        title: Strata
-        type: array
-      blocks:
-        default: []
-        description: Columns, such as the subject or week, whose observations move together.
-        items:
-          type: string
-        title: Blocks
-        type: array
-      missing:
-        anyOf:
-        - enum:
-          - refuse
-          - drop_features
-          - drop_observations
-          - impute
-          type: string
-        - type: 'null'
-        default: null
-        description: What to do about missing values; by default what the dataset says, or `refuse`.
-        title: Missing
       fdr:
         default: bh
         description: Benjamini-Hochberg, or Benjamini-Yekutieli, which holds under any dependence.
@@ -639,6 +639,121 @@ $defs:
     additionalProperties: false
     description: How often each method rejects, on random subsets of a dataset or on synthetic data.
     properties:
+      where:
+        additionalProperties:
+          items:
+            type: string
+          type: array
+        default: {}
+        description: 'Keep only these values of these columns, of observations or of features. Groups are taken
+          in the
+
+          order listed here.'
+        title: Where
+        type: object
+      group_by:
+        anyOf:
+        - type: string
+        - type: 'null'
+        default: null
+        description: The column whose values are the groups.
+        title: Group By
+      paired:
+        anyOf:
+        - additionalProperties:
+            items:
+              type: string
+            type: array
+          type: object
+        - type: 'null'
+        default: null
+        description: 'One column and two of its values: test first minus second. With `group_by`, these differences
+          are
+
+          compared between the groups.'
+        title: Paired
+      pair_by:
+        anyOf:
+        - type: string
+        - type: 'null'
+        default: null
+        description: 'When `paired` names a column of the observations: the column, such as the subject, that matches
+          them.'
+        title: Pair By
+      center:
+        anyOf:
+        - type: number
+        - additionalProperties:
+            type: number
+          type: object
+        - type: 'null'
+        default: null
+        description: Test one sample for symmetry about this value, or about a value for each feature.
+        title: Center
+      sets:
+        anyOf:
+        - type: string
+        - additionalProperties:
+            items:
+              type: string
+            type: array
+          type: object
+        - type: 'null'
+        default: null
+        description: 'One hypothesis per set of features: a GMT, GMX or two-column file, or names with their members.'
+        title: Sets
+      min_set_size:
+        default: 1
+        description: Sets with fewer measured features get the status `set_size`.
+        minimum: 1
+        title: Min Set Size
+        type: integer
+      max_set_size:
+        anyOf:
+        - minimum: 1
+          type: integer
+        - type: 'null'
+        default: null
+        description: Sets with more measured features get the status `set_size`.
+        title: Max Set Size
+      ignore_case:
+        default: false
+        description: Match the members of sets to features whatever their letter case.
+        title: Ignore Case
+        type: boolean
+      over:
+        anyOf:
+        - type: string
+        - type: 'null'
+        default: null
+        description: One hypothesis per value of this column or dimension (and per set, if there are sets).
+        title: Over
+      strata:
+        default: []
+        description: Columns, such as the batch, within whose values labels are shuffled.
+        items:
+          type: string
+        title: Strata
+        type: array
+      blocks:
+        default: []
+        description: Columns, such as the subject or week, whose observations move together.
+        items:
+          type: string
+        title: Blocks
+        type: array
+      missing:
+        anyOf:
+        - enum:
+          - refuse
+          - drop_features
+          - drop_observations
+          - impute
+          type: string
+        - type: 'null'
+        default: null
+        description: What to do about missing values; by default what the dataset says, or `refuse`.
+        title: Missing
       dataset:
         anyOf:
         - type: string
@@ -722,114 +837,6 @@ $defs:
         default: null
         description: Stop after this many of the trials, for a quick look.
         title: Max Trials
-      where:
-        additionalProperties:
-          items:
-            type: string
-          type: array
-        default: {}
-        description: As in an analysis.
-        title: Where
-        type: object
-      group_by:
-        anyOf:
-        - type: string
-        - type: 'null'
-        default: null
-        description: As in an analysis.
-        title: Group By
-      paired:
-        anyOf:
-        - additionalProperties:
-            items:
-              type: string
-            type: array
-          type: object
-        - type: 'null'
-        default: null
-        description: As in an analysis.
-        title: Paired
-      pair_by:
-        anyOf:
-        - type: string
-        - type: 'null'
-        default: null
-        description: As in an analysis.
-        title: Pair By
-      center:
-        anyOf:
-        - type: number
-        - additionalProperties:
-            type: number
-          type: object
-        - type: 'null'
-        default: null
-        description: As in an analysis.
-        title: Center
-      sets:
-        anyOf:
-        - type: string
-        - additionalProperties:
-            items:
-              type: string
-            type: array
-          type: object
-        - type: 'null'
-        default: null
-        description: As in an analysis. Each trial tests one set at random, so power is the average over the sets.
-        title: Sets
-      min_set_size:
-        default: 1
-        description: Sets with fewer measured features are left out.
-        minimum: 1
-        title: Min Set Size
-        type: integer
-      max_set_size:
-        anyOf:
-        - minimum: 1
-          type: integer
-        - type: 'null'
-        default: null
-        description: Sets with more measured features are left out.
-        title: Max Set Size
-      ignore_case:
-        default: false
-        description: As in an analysis.
-        title: Ignore Case
-        type: boolean
-      over:
-        anyOf:
-        - type: string
-        - type: 'null'
-        default: null
-        description: As in an analysis. Each trial tests one value at random, so power is the average over the values.
-        title: Over
-      strata:
-        default: []
-        description: As in an analysis.
-        items:
-          type: string
-        title: Strata
-        type: array
-      blocks:
-        default: []
-        description: As in an analysis. Subsets are made of whole blocks.
-        items:
-          type: string
-        title: Blocks
-        type: array
-      missing:
-        anyOf:
-        - enum:
-          - refuse
-          - drop_features
-          - drop_observations
-          - impute
-          type: string
-        - type: 'null'
-        default: null
-        description: As in an analysis.
-        title: Missing
     title: Study
     type: object
   TlsFiles:

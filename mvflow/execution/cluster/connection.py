@@ -44,8 +44,6 @@ class Connection(contextlib.ExitStack):
     def __init__(self, settings: Cluster, threads: int, logs: Path) -> None:
         super().__init__()
         self.settings, self.threads, self.logs = settings, threads, logs
-        self.repeats = 1
-        """How many more times the job expects work like that at hand."""
         self.fault: ClusterError | None = None
         """Why the client was closed under its tasks, if it was."""
         self._client: Client | None = None
@@ -68,13 +66,13 @@ class Connection(contextlib.ExitStack):
         return self._client
 
     def _workers_for(self, seconds: float) -> int:
-        settings, expected = self.settings, seconds * self.repeats
+        settings = self.settings
         if settings.workers or settings.type == "scheduler":
             return settings.workers or 1
-        if settings.type == "local" and self.threads > 1 and seconds > 1 and expected > WORTH_A_CLUSTER:
+        if settings.type == "local" and self.threads > 1 and seconds > WORTH_A_CLUSTER:
             return self.threads
-        if settings.is_queue and seconds > 1 and expected > _WORTH_A_QUEUED_WORKER:
-            return math.ceil(min(expected / _WORTH_A_QUEUED_WORKER, seconds, _MOST_QUEUED_WORKERS))
+        if settings.is_queue and seconds > _WORTH_A_QUEUED_WORKER:
+            return math.ceil(min(seconds / _WORTH_A_QUEUED_WORKER, _MOST_QUEUED_WORKERS))
         return 0
 
     def _start(self, workers: int) -> "Client":

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mvflow.report.html.changes_section import changes_section
 from mvflow.report.html.table_data import packed_table
 from mvflow.report.plots.pictures import Picture, dataset_pictures, finding_pictures, overview_pictures
 from mvflow.report.run import Run
@@ -52,7 +51,7 @@ def render_report(run: Run) -> str:
         answers=[titled for each in analyses.values() for titled in _answers(each, raised)],
         failed=joined((" on ".join(filter(None, [each.name, each.dataset])) for each in run.failures), 3),
         cautions=raised,
-        changes=changes_section(run.changes) if run.changes and run.changes.get("previous_time") else None,
+        changes=run.changes if run.changes and run.changes.get("previous_time") else None,
         table=packed_table(summary_table(run), views, meanings) if views else None,
         galleries=galleries,
         undrawn=undrawn,

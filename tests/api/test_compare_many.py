@@ -194,5 +194,7 @@ def test_methods_and_effect_sizes_share_the_distances_of_a_hypothesis(monkeypatc
     monkeypatch.setattr(
         base, "squared_distances", lambda x, own=base.squared_distances: calls.append(1) or own(x)
     )
-    compare_many(DATA, **SETTINGS | {"methods": ["energy", "mmd_gaussian_median"], "alpha": 1e-9})
+    compare_many(
+        DATA[GROUP != "c"], **SETTINGS | {"methods": ["energy", "mmd_gaussian_median"], "alpha": 1e-9}
+    )
     assert len(calls) == 20

@@ -1,6 +1,7 @@
 """`mvflow run`: validate, run the packaged Snakefile in this process, and show how it goes."""
 
 import contextlib
+import gc
 import importlib.util
 import json
 import os
@@ -109,6 +110,7 @@ class Launch(Run):
             self.display = self.enter_context(Display(self.layout, len(outdated)))
         except OSError as error:
             raise unwritable(log, error) from error
+        gc.set_threshold(50_000)  # as in the workers
         with ThreadPoolExecutor(1) as pool:  # the first worker starts while Snakemake is imported
             validation = pool.submit(
                 self.validate, outdated, 1 if submits else cores or _available_cores(), not submits

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from mvflow.config.model import Config
 from mvflow.errors import MvflowError
-from mvflow.io.fingerprint import in_place, input_bytes
+from mvflow.io.fingerprint import in_place
 from mvflow.pipeline import resources
 from mvflow.pipeline.cleanup import clean_results
 from mvflow.pipeline.display import announce
@@ -25,6 +25,7 @@ from mvflow.pipeline.resources import Size
 from mvflow.pipeline.verdicts import Verdict, refuse_mistakes
 from mvflow.pipeline.workers import Fatal, Stopped, Workers
 from mvflow.storage.files import unwritable, write_whole
+from mvflow.storage.fingerprint import total_bytes
 from mvflow.storage.lock import locked
 
 _RUN_VARIABLE = "MVFLOW_RUN"
@@ -134,7 +135,8 @@ class Run(contextlib.ExitStack):
         if job.rule == "ingest" and not in_place(spec := self.jobs.config.datasets[job.dataset]):
             files = self.jobs.files(job)
             with contextlib.suppress(MvflowError):
-                return resources.ingest_size(files[0], input_bytes(spec), len(files) - bool(spec.samples))
+                total = sum(os.path.getsize(f) if os.path.isfile(f) else total_bytes(f) for f in files)
+                return resources.ingest_size(files[0], total, len(files) - bool(spec.samples))
         return self.sizes.get(job, Size())
 
     def _rows(self, job: Job) -> int:

@@ -53,8 +53,9 @@ def perform(config: Config, job: Job, threads: int) -> None:
 
 
 def _ingest(jobs: Jobs, job: Job) -> None:
-    before = jobs.key(job)
-    location = ingest(jobs.config.datasets[job.dataset], jobs.layout.store(job))
+    before, spec, location = jobs.key(job), jobs.config.datasets[job.dataset], str(jobs.layout.store(job))
+    if in_place(spec) or (stored_attrs(location) or {}).get("fingerprint") != before:
+        location = ingest(spec, Path(location))
     record = {"store": location, "inputs": jobs.files(job), "fingerprint": before}
     write_whole(jobs.layout.output(job), json.dumps(record, indent=1))
 

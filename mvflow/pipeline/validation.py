@@ -35,8 +35,9 @@ def validate(config: Config, jobs: list[Job], may_ingest: bool) -> list[Verdict]
         spec, store = config.datasets[dataset], Layout(config.results).store(ingest_job(dataset))
         try:
             if may_ingest and not spec.path.endswith(_LABELS_APART):
-                ingest(spec, store)
-            labels = read_coordinates(spec, store)
+                labels = _labels(open_dataset(spec, ingest(spec, store)))
+            else:
+                labels = read_coordinates(spec, store)
         except Exception as error:  # whatever a damaged file causes, the other datasets must go on
             labels = error
     return [_verdict(config, job, labels) for job in jobs]
@@ -56,12 +57,16 @@ def check(config: Config) -> Iterator[Verdict]:
                 continue
             shape = " x ".join(f"{size:,} {dim}" for dim, size in array.sizes.items())
             yield Verdict(reading, summary=shape, notes=array.attrs.get("notes", []))
-            labels = xr.Dataset(coords=array.coords, attrs={"dims": [*array.dims], "sizes": array.sizes})
+            labels = _labels(array)
             source = InStore(f"{store} {key}", array.copy)
             yield from (
                 _verdict(config, j, labels, source) for j in jobs.results if j.dataset == reading.dataset
             )
     yield from (_verdict(config, job, None) for job in jobs.results if not job.dataset)
+
+
+def _labels(array: xr.DataArray) -> xr.Dataset:
+    return xr.Dataset(coords=array.coords, attrs={"dims": [*array.dims], "sizes": array.sizes})
 
 
 def _verdict(

@@ -54,7 +54,7 @@ class Workers:
         self._locks, self._arguments = locks, [str(lease or ""), name]
         self._all: list[subprocess.Popen[bytes]] = []
         self._idle: queue.LifoQueue[tuple[subprocess.Popen[bytes], Connection]] = queue.LifoQueue()
-        self._starting = threading.Lock()
+        self._starting, self._waited = threading.Lock(), 0.0
 
     def call(
         self, function: str, *arguments: Any, log: Path | None = None, tell: Callable[..., None] | None = None
@@ -86,15 +86,25 @@ class Workers:
         raise MvflowError(f"its process crashed twice ({cause}). Check that the input files are intact.")
 
     def _take(self) -> tuple["subprocess.Popen[bytes]", Connection]:
-        with self._starting:
-            first = not self._all and not self.stopped and self._start()
-        if first:
-            return first
-        with contextlib.suppress(queue.Empty):
-            return self._idle.get(not self.stopped, _WAIT_SECONDS)
-        if self.stopped:
-            raise Stopped("the run was stopped.")
-        return self._start()
+        """An idle worker, or a new one once jobs have waited long enough for it to repay its imports."""
+        began = time.monotonic()
+        while not self.stopped:
+            with contextlib.suppress(queue.Empty):
+                return self._idle.get_nowait()
+            with self._starting:
+                if (
+                    self._waited >= len(self._all) ** 2 * _WAIT_SECONDS
+                    or began + _WAIT_SECONDS < time.monotonic()
+                ):
+                    self._waited = 0.0
+                    return self._start()
+            since = time.monotonic()
+            try:
+                with contextlib.suppress(queue.Empty):
+                    return self._idle.get(timeout=0.1)
+            finally:
+                self._waited += time.monotonic() - since
+        raise Stopped("the run was stopped.")
 
     def _start(self) -> tuple["subprocess.Popen[bytes]", Connection]:
         ours, theirs = Pipe()

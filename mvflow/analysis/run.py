@@ -6,7 +6,7 @@ import numpy as np
 
 from mvflow.analysis.columns import EFFECTS
 from mvflow.analysis.corrections import correct
-from mvflow.analysis.findings import describe_findings
+from mvflow.analysis.findings.describe import describe_findings
 from mvflow.analysis.plan import Plan
 from mvflow.analysis.reduction import Reduce, combine, fields, intervals_by_family
 from mvflow.analysis.results import Table, empty_table

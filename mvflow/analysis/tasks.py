@@ -1,6 +1,5 @@
 """The work that a worker does. A tile is some hypotheses of one contrast; a Dask task is some tiles."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,8 +16,7 @@ from mvflow.execution.runner import Arrays
 from mvflow.methods.base import Sample
 from mvflow.methods.procedure import Procedure
 from mvflow.stats.counting import count
-from mvflow.stats.effects import EffectSizes, thinned
-from mvflow.stats.explanation import Explainer
+from mvflow.stats.effects import EffectSizes
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.missing import drop_or_impute, refuse
 from mvflow.stats.nulls import Replicates
@@ -174,61 +172,6 @@ class _Counter:
             yield {intervals_key(self.tile.contrast, stretch.method, stretch.start): tally.intervals}
             if stretch.start == 0:
                 yield chunk("scaled", ["zscore"], zip(places, tally.zscores, strict=True))
-
-
-@dataclass(frozen=True)
-class Explain(Tile):
-    """The kind of difference and the driving features of findings."""
-
-    stride: int
-    """Flattened features for each sensor."""
-
-    def chunks(self, source: Source) -> Iterator[Arrays]:
-        explainer, found = Explainer(self.grouping), []
-        for values, needed, hypotheses in self.blocks(source):
-            ranks = explainer.ranks(np.nan_to_num(values))
-            for x, places, imputed in self.complete(values, hypotheses):
-                columns = needed[places]
-                one = explainer(x, explainer.ranks(x) if imputed else ranks[places], columns // self.stride)
-                drivers = columns[one.features].tolist()
-                found.append(json.dumps([one.difference, drivers, one.strengths.round(4).tolist()]))
-        cells = [(h, self.comparison) for h in self.hypotheses.tolist()]
-        yield chunk("explained", ["json"], zip(cells, found, strict=True))
-
-
-@dataclass(frozen=True)
-class Picture(Tile):
-    """What the plots of one finding need: an ordination, and the statistic's null distribution."""
-
-    method: int
-    procedure: Procedure
-    replicates: int
-    groups: list[str]
-
-    def identity(self) -> list[Any]:
-        return [*super().identity(), self.method]
-
-    def chunks(self, source: Source) -> Iterator[Arrays]:
-        ((sample, _),) = self.samples(source)
-        x, grouping, seed = sample.x, self.grouping, self.seed
-        shown = thinned(grouping.labels, 400)
-        points = x[shown] - (x[shown].mean(axis=0) if grouping.groups > 1 else 0.0)
-        values, vectors = np.linalg.eigh(points @ points.T)
-        top = np.maximum(np.append(values[::-1], 0.0)[:2], 0.0)
-        axes = np.column_stack([vectors[:, ::-1], np.zeros(len(shown))])[:, :2] * np.sqrt(top)
-        picture: dict[str, Any] = {
-            "rows": self.rows.rows[shown].tolist(),
-            "labels": grouping.labels[shown].tolist(),
-            "groups": self.groups,
-            "axes": [[float(f"{value:.5g}") for value in axis] for axis in axes.T],
-            "explained": (top / values.sum()).round(4).tolist() if values.sum() > 0 else [0.0, 0.0],
-        }
-        test = self.procedure.test(sample, grouping)
-        statistics = test.statistics(grouping.drawn(seed, 0, self.replicates))
-        statistics = statistics[np.isfinite(statistics)]
-        picture["null"] = [float(f"{value:.5g}") for value in statistics]
-        place = self.hypotheses[0], self.comparison, self.method
-        yield chunk("pictured", ["json"], [(place, json.dumps(picture))])
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 
 from mvflow.analysis.plan import Plan
 from mvflow.analysis.source import Source
-from mvflow.analysis.tasks import SCREENED_TOGETHER, Count, Explain, Picture, Stretch, Task, Tile
+from mvflow.analysis.tasks import SCREENED_TOGETHER, Count, Stretch, Task, Tile
 from mvflow.arrays import Bools, Ints
 from mvflow.stats.effects import INTERVAL_REPLICATES
 from mvflow.stats.forms import DENSE_ROWS
@@ -41,7 +41,7 @@ def pack(source: Source, tiles: Iterable[Tile]) -> list[Task]:
     return [Task(source, some) for some in packed]
 
 
-def _pieces(plan: Plan, p: int, hypotheses: Ints, costs: list[Cost]) -> Iterator[dict[str, Any]]:
+def pieces(plan: Plan, p: int, hypotheses: Ints, costs: list[Cost]) -> Iterator[dict[str, Any]]:
     """The common fields of tiles that share out some hypotheses of contrast `p` evenly."""
     if not len(hypotheses):
         return
@@ -79,7 +79,7 @@ def count_tiles(plan: Plan, wanted: Bools, further: tuple[int, int] | None = Non
             for b, block in enumerate(itertools.zip_longest(*itertools.compress(blocks, pattern))):
                 together, effects = [each for each in block if each], further is None and b == 0
                 stretches, costs = [s for s, _ in together], [c for _, c in together] + [measuring] * effects
-                for piece in _pieces(plan, p, contrast.hypotheses[pattern_of == i], costs):
+                for piece in pieces(plan, p, contrast.hypotheses[pattern_of == i], costs):
                     yield Count(**piece, stretches=stretches, effects=effects, effect_interval=level)
 
 
@@ -121,35 +121,6 @@ def _stretches(
         )
         for first, last in itertools.pairwise(edges)
     ]
-
-
-def explain_tiles(plan: Plan, found: Bools) -> Iterator[Explain]:
-    """`found` is by hypothesis and comparison."""
-    stride = plan.selection.stride(plan.selection.feature_dims[0])
-    for p, contrast in enumerate(plan.contrasts):
-        hypotheses = contrast.hypotheses[found[contrast.hypotheses, contrast.comparison]]
-        for piece in _pieces(plan, p, hypotheses, [_explain_cost(min(len(contrast.rows.rows), DENSE_ROWS))]):
-            yield Explain(**piece, stride=stride)
-
-
-def _explain_cost(n: int) -> Cost:
-    return lambda d: 2e-4 + n * (3e-8 * d + n * (1e-8 + 1e-10 * (d + n)))
-
-
-def picture_tiles(plan: Plan, places: list[tuple[int, int, int]]) -> Iterator[Picture]:
-    """None for a picture that would cost more than a few seconds."""
-    for (h, c, m), (p, contrast) in itertools.product(places, enumerate(plan.contrasts)):
-        if contrast.comparison == c and h in contrast.hypotheses:
-            procedure, n, d = plan.procedures[m], len(contrast.rows.rows), int(plan.widths[h])
-            cost = procedure.method.cost
-            replicates = int(min(500, max(50, 0.25 / cost.replicate(n, d))))
-            seconds = 0.01 + cost.embed(n, d) + replicates * cost.replicate(n, d)
-            if seconds < 5:
-                (piece,) = _pieces(plan, p, np.array([h]), [lambda d: TASK_SECONDS])
-                piece["seconds"] = seconds
-                yield Picture(
-                    **piece, method=m, procedure=procedure, replicates=replicates, groups=contrast.groups
-                )
 
 
 def estimate(plan: Plan) -> tuple[float, float]:

@@ -10,8 +10,9 @@ import numpy as np
 
 from mvflow.analysis.contrasts import Comparisons, Contrast, ContrastMaker, Parts
 from mvflow.analysis.selection import Selection
-from mvflow.analysis.settings import Analysis, Windows
+from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source
+from mvflow.analysis.window_settings import Windows
 from mvflow.arrays import Ints
 from mvflow.errors import MvflowError
 from mvflow.stats.serial import serial_correlation

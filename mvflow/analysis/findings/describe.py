@@ -4,10 +4,11 @@ import json
 
 import numpy as np
 
+from mvflow.analysis.findings.drivers import explain_tiles
+from mvflow.analysis.findings.pictures import picture_tiles
 from mvflow.analysis.plan import Plan
 from mvflow.analysis.reduction import Reduce, records
 from mvflow.analysis.results import Table
-from mvflow.analysis.tiling import explain_tiles, picture_tiles
 
 PICTURED = 4
 

@@ -1,0 +1,1 @@
+"""What the tests have found: its kind, its drivers, and its pictures."""

@@ -51,6 +51,8 @@ class TableOptions:
     markers: Sequence[str] = ()
     ragged: bool = False
     """Whether a row may stop early, as in a typed sample sheet. Among measurements it means a cut file."""
+    totals: bool = True
+    """Whether a last row called Total or Mean sums up the others. In a format that counts its rows, it does not."""
 
     @classmethod
     def of(cls, spec: DatasetSpec) -> "TableOptions":
@@ -288,7 +290,8 @@ def _tidy(table: Table, notes: list[str]) -> Table:
         for row in range(len(table) - 1, 0, -1):
             cell = first[row].as_py().strip()
             footnote = bare[row] and is_remark([cell]) and len(cell.split()) > 1 + table.options.ragged
-            if footnote or re.fullmatch(r"(?i)(grand )?totals?:?|sum|summe|average|mean", cell):
+            total = re.fullmatch(r"(?i)(grand )?totals?:?|sum|summe|average|mean", cell)
+            if footnote or (total and table.options.totals):
                 remark[row] = True
             elif not (empty[row] or remark[row]):
                 break

@@ -2,19 +2,23 @@
 
 import datetime
 import glob
+import itertools
 import os
 import re
 import zoneinfo
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from mvflow.errors import MvflowError, nearest
-from mvflow.settings import Settings
+from mvflow.settings import BadKey, Settings
 from mvflow.storage.files import is_url
 
 MissingPolicy = Literal["refuse", "drop_features", "drop_observations", "impute"]
+Transform = Literal["cpm", "log2", "log2p1", "thin", "tmm", "clr"]
+
+_NOT_FOR_DISTANCES = {"aggregate_by", "min_count", "transform", "duplicates", "feature_names", "time", "step"}
 
 DAY_SECONDS = 86_400
 _UNIT_SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
@@ -140,12 +144,36 @@ class DatasetSpec(Settings):
     """What to do with an observation whose values all equal those of an earlier one. It is reported
     either way."""
 
-    transform: list[Literal["cpm", "log2", "log2p1"]] = Field(default=[])
-    """Applied in order: `cpm` scales each observation to a total of one million, `log2` takes log2(x), and
-    `log2p1` takes log2(x + 1). For read counts, use `[cpm, log2p1]`."""
+    distances: bool | None = None
+    """Whether the file is a square matrix of distances between the observations. Such a matrix is refused
+    until this is set; `false` takes its columns as features."""
+
+    feature_names: str | None = None
+    """New names for the features, such as symbols for Ensembl identifiers: a column of the file, or a table
+    of two columns."""
+
+    aggregate_by: list[str] = Field(default=[])
+    """Labels, such as `[donor, arm]`. Each combination becomes one observation: the sum of counts, or else the
+    mean. This comes before `min_count` and `transform`."""
+
+    min_count: float | None = Field(default=None, gt=0)
+    """Keep the features that reach this count in a tenth of the observations, and in at least two."""
+
+    transform: list[Transform] = Field(default=[])
+    """Applied in order. `thin` discards reads at random, down to a common depth. `cpm` scales each observation
+    to a total of one million, and `tmm` also corrects that for composition. `log2` takes log2(x), `log2p1`
+    takes log2(x + 1), and `clr` takes centred log-ratios. For read counts, use `[thin, tmm, log2p1]`."""
 
     @field_validator(
-        "labels", "ignore", "time", "sensor", "dims", "missing_value", "transform", mode="before"
+        "labels",
+        "ignore",
+        "time",
+        "sensor",
+        "dims",
+        "missing_value",
+        "aggregate_by",
+        "transform",
+        mode="before",
     )
     @classmethod
     def _one_or_many(cls, given: Any) -> Any:
@@ -153,10 +181,22 @@ class DatasetSpec(Settings):
             return []
         return given if isinstance(given, list | tuple) else [given]
 
-    @field_validator("path", "samples", "start", mode="before")
+    @field_validator("path", "samples", "feature_names", "start", mode="before")
     @classmethod
     def _as_text(cls, given: Any) -> Any:
         return str(given) if isinstance(given, os.PathLike | datetime.date) else given
+
+    @model_validator(mode="after")
+    def _steps_that_fit(self) -> Self:
+        if self.distances:
+            for key in sorted(self.reading_settings().keys() & _NOT_FOR_DISTANCES):
+                raise BadKey("a matrix of distances is used as it is. Remove this key, or `distances`.", key)
+        if "thin" in self.transform[1:]:
+            raise BadKey("`thin` needs the counts as they were read, so put it first.", "transform")
+        for earlier, later in itertools.combinations(self.transform, 2):
+            if later == "tmm" and earlier != "thin":
+                raise BadKey(f"`tmm` needs counts, so it cannot follow `{earlier}`.", "transform")
+        return self
 
     def resolved(self, base: Path) -> Self:
         """The same settings with absolute paths, taking relative ones from `base`. URLs stay as they are."""
@@ -172,7 +212,15 @@ class DatasetSpec(Settings):
             return plain
 
         samples = None if self.samples is None else absolute(self.samples)
-        return self.model_copy(update={"path": absolute(self.path), "samples": samples})
+        paths = {"path": absolute(self.path), "samples": samples}
+        if self.feature_names is not None and os.path.isfile(table := absolute(self.feature_names)):
+            paths["feature_names"] = table
+        return self.model_copy(update=paths)
+
+    @property
+    def pools_observations(self) -> bool:
+        """Whether one observation's stored values depend on the other observations."""
+        return bool(self.aggregate_by or self.min_count or {"thin", "tmm"} & set(self.transform))
 
     def reading_settings(self) -> dict[str, Any]:
         """The settings that were given and that shape the array, other than the files' locations."""

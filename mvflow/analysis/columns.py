@@ -1,6 +1,7 @@
 """The columns of the results, declared once. Imports nothing heavy."""
 
 import json
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -45,7 +46,22 @@ COLUMNS = {
     "fwer_family": Column("", "The correction, and the tests that it covers."),
     "detail": Column("", "For the top findings: JSON from which their plots are drawn.", False),
     "driver_list": Column("", "For findings: the names in `drivers`, as a JSON list.", False),
+    "r_squared": Column(np.nan, "The share of the variation that the comparison explains."),
+    "direction": Column("", "`up`, `down` or `mixed`: how the features stand against `reference`."),
+    "reference": Column("", "What `direction` is measured against."),
+    "enrichment": Column(np.nan, "How far the set stands out from the other features, as a z-score."),
+    "pvalue_enrichment": Column(np.nan, "The p-value of `enrichment`, uncorrected and approximate."),
+    "pvalue_enrichment_fdr": Column(np.nan, "That, corrected for the false discovery rate."),
+    "theme": Column("", "For findings: the set that represents those which overlap with it."),
 }
+"""In the summary, a hypothesis's `description` comes before `r_squared`, and new columns come last."""
+
+
+def empty_columns(columns: Mapping[str, Column], shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+    return {
+        name: np.full(shape, column.empty, object if isinstance(column.empty, str) else None)
+        for name, column in columns.items()
+    }
 
 
 def driver_names(driver_list: str) -> list[str]:
@@ -54,10 +70,17 @@ def driver_names(driver_list: str) -> list[str]:
 
 def upgraded(results: "xr.Dataset") -> "xr.Dataset":
     """Results of any release, with all of today's columns. Release 0.1 kept some facts only in prose."""
-    if "driver_list" in results or "drivers" not in results:
+    if "drivers" not in results or not (
+        absent := {name: COLUMNS[name] for name in COLUMNS if name not in results}
+    ):
+        return results
+    drivers = results["drivers"]
+    results = results.assign(
+        {name: (drivers.dims, values) for name, values in empty_columns(absent, drivers.shape).items()}
+    )
+    if "driver_list" not in absent:
         return results
     listed = np.frompyfunc(lambda text: text and json.dumps(text.split(", ")), 1, 1)
-    drivers = results["drivers"]
     results = results.assign(driver_list=(drivers.dims, np.asarray(listed(drivers.values), object)))
     if results.attrs["design"] == "windows":
         names = results["comparison"]

@@ -35,7 +35,8 @@ def result_columns(results: xr.Dataset) -> Columns:
     """The columns that one analysis of one dataset has in the summary."""
     arrays = result_arrays(results)
     shown = [str(name) for name in results.data_vars if name not in COLUMNS or COLUMNS[str(name)].in_summary]
-    names = (*DIMS, *shown, "description")
+    later = shown.index("r_squared") if "r_squared" in shown else len(shown)
+    names = (*DIMS, *shown[:later], "description", *shown[later:])
     return {name: arrays[name].ravel() for name in names if name in arrays}
 
 
@@ -49,7 +50,7 @@ def summary_table(run: Run) -> pd.DataFrame:
         parts.append({key: np.full(size, name, object) for key, name in names.items()} | columns)
     found = {name: values.dtype for part in parts for name, values in part.items()}
     types = dict.fromkeys(LEADING, np.dtype(object)) | found
-    types["description"] = types.pop("description", np.dtype(object))
+    types.setdefault("description", np.dtype(object))
     for failure in run.failures:
         row = dict(analysis=failure.name, dataset=failure.dataset, status="failed", note=failure.reason)
         parts.append({key: np.array([text], object) for key, text in row.items()})

@@ -22,8 +22,10 @@ def rows_of(text):
 
 
 def test_columns_come_in_the_promised_order(gene_sets):
-    further = [name for name in COLUMNS if name not in FIXED.split() and COLUMNS[name].in_summary]
-    assert list(summary_table(Run({("a", "d"): gene_sets}))) == [*FIXED.split(), *further, "description"]
+    released = "mc_error at_floor effect_size_low effect_size_high component difference drivers fdr_family fwer_family"
+    first = [*FIXED.split(), *released.split(), "description"]
+    further = [name for name in COLUMNS if name not in first and COLUMNS[name].in_summary]
+    assert list(summary_table(Run({("a", "d"): gene_sets}))) == [*first, *further]
 
 
 def test_each_row_holds_the_values_of_its_labels(gene_sets, weekdays):

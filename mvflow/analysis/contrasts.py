@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from mvflow.analysis.source import Source
 from mvflow.arrays import Ints
 from mvflow.errors import MvflowError, listing
 from mvflow.stats.grouping import Grouping
+from mvflow.stats.models.model import Direction, Model
 
 _MOST_GROUPS = 1000
 
@@ -30,6 +31,13 @@ class Contrast:
     grouping: Grouping | None
     skip_reason: str = ""
     """Why there is no grouping."""
+    direction: Direction = field(default_factory=Direction)
+
+    @functools.cached_property
+    def model(self) -> Model:
+        """The linear model of a contrast that has a grouping, whatever its design."""
+        assert self.grouping is not None
+        return replace(Model.of_groups(self.grouping), direction=self.direction)
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,7 @@ class ContrastMaker:
 
     def __init__(self, selection: Selection, analysis: Analysis, rows: Rows, source: Source | None) -> None:
         self.selection, self.rows, self.source = selection, rows, source
+        self.analysis = analysis
         self.restrictions = self.labels("strata", analysis.strata), self.labels("blocks", analysis.blocks)
 
     def labels(self, key: str, names: list[str]) -> np.ndarray | None:
@@ -66,9 +75,16 @@ class ContrastMaker:
             grouping = Grouping.build(np.searchsorted(present, codes), *restrictions)
         except MvflowError as error:
             skip_reason = str(error)
+        names = [groups[i] for i in present]
         return Contrast(
-            comparison, hypotheses, self.rows.take(which), [groups[i] for i in present], grouping, skip_reason
+            comparison, hypotheses, self.rows.take(which), names, grouping, skip_reason, self.direction(names)
         )
+
+    def direction(self, groups: list[str]) -> Direction:
+        if len(groups) != 1:
+            return Direction("groups", *groups) if len(groups) == 2 else Direction()
+        paired = self.analysis.paired
+        return Direction("pairs", *next(iter(paired.values()))) if paired else Direction("centre")
 
 
 Parts = list[tuple[Ints, np.ndarray]]
@@ -78,7 +94,7 @@ Compare = Callable[[ContrastMaker, Analysis, Parts], Comparisons]
 
 def compare_groups(maker: ContrastMaker, analysis: Analysis, parts: Parts) -> Comparisons:
     """All groups together, then each pair if asked, within each part."""
-    named = maker.labels("group_by", [analysis.group_by] if analysis.group_by else [])
+    named = maker.labels("group_by", analysis.group_columns)
     groups, codes = [OVERALL], np.zeros(len(maker.rows.rows), int)
     if named is not None:
         groups = _groups(maker.selection, analysis, named)

@@ -54,7 +54,7 @@ def observe(
         rows = _pair(selection, analysis, notes)
     rows = replace(rows, centre=_centre(selection, analysis.center))
 
-    keys = [("group_by", analysis.group_by)] if analysis.group_by else []
+    keys = [("group_by", name) for name in analysis.group_columns]
     keys += [("strata", name) for name in analysis.strata] + [("blocks", name) for name in analysis.blocks]
     if analysis.over and selection.column(analysis.over, "over")[0] == selection.observations:
         keys.append(("over", analysis.over))

@@ -11,7 +11,9 @@ from mvflow.io.spec import MissingPolicy
 from mvflow.settings import Settings
 
 DEFAULT_METHOD = "adaptive"
-NullName = Literal["auto", "exact", "enumerated", "permutation", "sign_flip", "bootstrap", "asymptotic"]
+NullName = Literal[
+    "auto", "exact", "enumerated", "permutation", "sign_flip", "bootstrap", "asymptotic", "rotation"
+]
 
 
 def _as_texts(given: Any) -> Any:
@@ -36,6 +38,17 @@ def _as_sets(given: Any) -> Any:
     return str(given) if isinstance(given, Path) else given
 
 
+def _one_or_several(given: Any) -> Any:
+    """A name, or a list of two or more."""
+    names = _as_texts(given)
+    return (names[0] if len(names) == 1 else names or None) if isinstance(names, list) else names
+
+
+def _as_switch(given: Any) -> Any:
+    """`true` and `false` written as text."""
+    return {"true": True, "false": False}.get(given.lower(), given) if isinstance(given, str) else given
+
+
 Texts = Annotated[list[str], BeforeValidator(_as_texts)]
 
 
@@ -45,7 +58,8 @@ class Resampling(Settings):
     null: NullName = "auto"
     """`auto` takes the exact distribution where one holds, else every arrangement if there are at most
     `n_resamples`, else random ones. `permutation` (or `sign_flip`) skips the exact distribution. `exact` and
-    `enumerated` refuse random replicates. `bootstrap` and `asymptotic` are approximations."""
+    `enumerated` refuse random replicates. `bootstrap` and `asymptotic` are approximations. `rotation` is for
+    samples too small to permute, and assumes roughly normal errors."""
     n_resamples: int = Field(default=9999, ge=1, le=10**9)
     """Replicates that every hypothesis takes."""
     max_resamples: int | None = Field(default=None, ge=1, le=10**12)
@@ -79,8 +93,15 @@ class Design(Settings):
     where: dict[str, Texts] = {}
     """Keep only these values of these columns, of observations or of features. Groups are taken in the
     order listed here."""
-    group_by: str | None = None
-    """The column whose values are the groups."""
+    group_by: Annotated[str | list[str] | None, BeforeValidator(_one_or_several)] = None
+    """The column whose values are the groups; or several, whose combinations are."""
+    terms: Texts = []
+    """In place of `group_by`: columns, and interactions such as `arm:site`. Each is a comparison, tested after
+    `adjust_for` and the other terms that do not contain it."""
+    adjust_for: Texts = []
+    """Covariates. A column of numbers is a slope, and any other a factor."""
+    factors: Texts = []
+    """Columns of numbers in `terms` or `adjust_for` to take as categories."""
     paired: dict[str, Texts] | None = None
     """One column and two of its values: test first minus second. With `group_by`, these differences are
     compared between the groups."""
@@ -104,6 +125,13 @@ class Design(Settings):
     """Columns, such as the subject or week, whose observations move together."""
     missing: MissingPolicy | None = None
     """What to do about missing values; by default what the dataset says, or `refuse`."""
+    distance: str | None = None
+    """The distance between observations, by SciPy's name, such as `braycurtis`, `jaccard`, `cityblock`, `cosine`
+    or `correlation`. By default, Euclidean."""
+
+    @property
+    def group_columns(self) -> list[str]:
+        return [self.group_by] if isinstance(self.group_by, str) else self.group_by or []
 
 
 class Analysis(Resampling, Design):
@@ -117,6 +145,8 @@ class Analysis(Resampling, Design):
     """Tests to run; `mvflow methods` lists them."""
     options: dict[str, dict[str, Any]] = {}
     """Options by method, such as `{path_runs: {distance: l1}}`."""
+    enrichment: Annotated[Literal["auto"] | bool, BeforeValidator(_as_switch)] = "auto"
+    """Compare each set with the other features. `auto` does so given `sets` and 1,000 or more features."""
     fdr: Literal["bh", "by"] = "bh"
     """Benjamini-Hochberg, or Benjamini-Yekutieli, which holds under any dependence."""
     fwer: Literal["auto", "holm"] = "auto"
@@ -131,8 +161,10 @@ class Analysis(Resampling, Design):
         if self.windows is not None:
             if self.group_by is not None or self.center is not None:
                 raise ValueError("`windows` makes its own groups; remove `group_by` and `center`.")
-        elif self.group_by is None and self.paired is None and self.center is None:
-            raise ValueError("say what to compare: `group_by` for groups, `paired` for pairs, or `center`.")
+        elif self.group_by is None and self.paired is None and self.center is None and not self.terms:
+            raise ValueError(
+                "say what to compare: `group_by` for groups, `paired` for pairs, `center`, or `terms`."
+            )
         if self.group_by is not None and self.center is not None:
             raise ValueError("`center` is for one sample; remove it, or remove `group_by`.")
         if self.pairwise and self.group_by is None:
@@ -143,7 +175,7 @@ class Analysis(Resampling, Design):
             )
         if self.pair_by is not None and self.paired is None:
             raise ValueError("`pair_by` needs `paired`.")
-        if self.over is not None and self.over == self.group_by:
+        if self.over is not None and self.over in self.group_columns:
             raise ValueError(
                 "`over` and `group_by` name the same column; each hypothesis would hold one group."
             )
@@ -152,6 +184,33 @@ class Analysis(Resampling, Design):
         for name in self.options.keys() - set(self.methods):
             raise ValueError(f"there are options for '{name}', which is not among the methods; add it there.")
         return self
+
+    @model_validator(mode="after")
+    def _one_clear_model(self) -> Self:
+        if self.terms and (self.group_by is not None or self.center is not None):
+            raise ValueError(
+                "`terms` takes the place of `group_by` and `center`; list the groups' column in it."
+            )
+        if self.windows is not None and self.modelled:
+            raise ValueError(
+                "`windows` cannot be combined with `terms`, `adjust_for` or `null: rotation`. "
+                "To compare like with like, use `strata`."
+            )
+        if (self.terms or self.adjust_for) and self.null in ("exact", "asymptotic", "bootstrap"):
+            raise ValueError(
+                f"`null: {self.null}` knows nothing of `terms` or `adjust_for`; use `auto` or `rotation`."
+            )
+        if self.null == "rotation" and self.blocks:
+            raise ValueError(
+                "`null: rotation` needs independent observations. In place of `blocks`, make one observation "
+                "of each block with the dataset's `aggregate_by`."
+            )
+        return self
+
+    @property
+    def modelled(self) -> bool:
+        """Whether the tests are those of a linear model, rather than of plain groups or one sample."""
+        return bool(self.terms or self.adjust_for) or self.null == "rotation"
 
     @property
     def looks(self) -> int:

@@ -19,6 +19,7 @@ from mvflow.stats.counting import count
 from mvflow.stats.effects import EffectSizes
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.missing import drop_or_impute, refuse
+from mvflow.stats.models.model import Model
 from mvflow.stats.nulls import Replicates
 from mvflow.stats.observed import Test
 from mvflow.storage.fingerprint import digest
@@ -40,6 +41,11 @@ class Tile:
     memory: float
     """Bytes. They bound what is held at once, and change no chunk."""
     seconds: float
+
+    @cached_property
+    def model(self) -> Model:
+        """The contrast's model, without the names in its `direction`."""
+        return Model.of_groups(self.grouping)
 
     def chunks(self, source: Source) -> Iterator[Arrays]:
         """Read the tile's own values, and give its part of the results (see `reduction`)."""

@@ -1,0 +1,1 @@
+"""Linear models: a term tested after covariates, by permutation, sign flips or rotation."""

@@ -28,7 +28,9 @@ COLUMNS = {
     "pvalue": Column(np.nan, "The p-value, uncorrected."),
     "pvalue_fdr": Column(np.nan, "Corrected for the false discovery rate over `fdr_family`."),
     "pvalue_fwer": Column(np.nan, "Corrected for the family-wise error rate over `fwer_family`."),
-    "null": Column("", "`exact`, `enumerated`, `permutation`, `sign_flip`, `bootstrap` or `asymptotic`."),
+    "null": Column(
+        "", "`exact`, `enumerated`, `permutation`, `sign_flip`, `rotation`, `bootstrap` or `asymptotic`."
+    ),
     "n_resamples": Column(0, "Replicates behind the p-value; 0 for a distribution."),
     "effect_size": Column(np.nan, "1 - (mean distance within groups) / (mean distance between them)."),
     "status": Column(
@@ -46,7 +48,10 @@ COLUMNS = {
     "fwer_family": Column("", "The correction, and the tests that it covers."),
     "detail": Column("", "For the top findings: JSON from which their plots are drawn.", False),
     "driver_list": Column("", "For findings: the names in `drivers`, as a JSON list.", False),
-    "r_squared": Column(np.nan, "The share of the variation that the comparison explains."),
+    "r_squared": Column(
+        np.nan, "The share of the total variation that the comparison explains, after any covariates."
+    ),
+    "approximate": Column(False, "Whether the level is approximate, as with covariates or rotation."),
     "direction": Column("", "`up`, `down` or `mixed`: how the features stand against `reference`."),
     "reference": Column("", "What `direction` is measured against."),
     "enrichment": Column(np.nan, "How far the set stands out from the other features, as a z-score."),
@@ -55,6 +60,14 @@ COLUMNS = {
     "theme": Column("", "For findings: the set that represents those which overlap with it."),
 }
 """In the summary, a hypothesis's `description` comes before `r_squared`, and new columns come last."""
+
+POOLED_COLUMNS = {
+    "n_datasets": Column(0, "Pooled rows: the datasets that tested this."),
+    "n_replicated": Column(0, "Pooled findings: it differs in at least this many datasets."),
+    "n_enriched": Column(0, "Pooled enrichment findings: it stands out in at least this many datasets."),
+    "n_up": Column(0, "Pooled rows: datasets in which it is `up`, with a p-value of at most alpha."),
+    "n_down": Column(0, "The same for `down`."),
+}
 
 
 def empty_columns(columns: Mapping[str, Column], shape: tuple[int, ...]) -> dict[str, np.ndarray]:

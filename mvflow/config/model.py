@@ -17,6 +17,8 @@ from mvflow.studies.settings import Study
 
 NAME = r"\w[\w.-]{0,99}"
 """Names become folders and workflow wildcards."""
+COMBINED = "combined"
+"""In place of a dataset's name, for the pooled results."""
 _RESERVED = ("datasets", "logs", "studies", "history", "summary.tsv", "report.html", "changes.json")
 
 
@@ -25,6 +27,8 @@ class ConfiguredAnalysis(Analysis):
 
     datasets: Texts | None = Field(default=None, min_length=1)
     """The datasets to analyse, each separately; by default all of them."""
+    combine: bool = False
+    """Also pool the evidence of the datasets, in rows whose `dataset` is `combined`."""
 
 
 class Config(Settings):
@@ -85,6 +89,19 @@ class Config(Settings):
                 raise BadKey(f"{'.'.join(keys)}: {problem}", *keys)
         return self
 
+    @model_validator(mode="after")
+    def _can_combine(self) -> Self:
+        for name in (name for name, analysis in self.analyses.items() if analysis.combine):
+            if self.analyses[name].windows:
+                raise ValueError(
+                    f"analyses.{name}.combine: each dataset is monitored by itself. Remove `combine`."
+                )
+            if COMBINED in map(str.casefold, self.datasets):
+                raise ValueError(
+                    f"analyses.{name}.combine: pooled rows are named '{COMBINED}', as a dataset is. Rename it."
+                )
+        return self
+
     def datasets_of(self, analysis: str) -> list[str]:
         return list(dict.fromkeys(self.analyses[analysis].datasets or self.datasets))
 
@@ -93,7 +110,7 @@ class Config(Settings):
         settings = self.analyses[analysis]
         missing = settings.missing or self.datasets[dataset].missing
         return Analysis.parse(
-            settings.model_dump(exclude={"datasets"}, exclude_unset=True) | {"missing": missing}
+            settings.model_dump(exclude={"datasets", "combine"}, exclude_unset=True) | {"missing": missing}
         )
 
     def resolved(self, base: Path) -> Self:

@@ -16,14 +16,14 @@ def clean_results(jobs: Jobs) -> None:
     """Remove the last run's bookkeeping, and the checkpoints and logs of work that is no longer asked for."""
     layout = jobs.layout
     stale = {layout.current_run, *layout.checkpoints.glob("*")}
-    for job in jobs.results if len(stale) > 1 else []:
+    for job in jobs.computing if len(stale) > 1 else []:
         with contextlib.suppress(MvflowError):
             stale.discard(layout.checkpoints / jobs.checkpoint_key(job))
     for folder in stale:
         shutil.rmtree(folder, ignore_errors=True)
     logs = {layout.log(job) for job in jobs.all}
     for path in [*layout.logs.glob("*/**/*.log")]:
-        ours = path.relative_to(layout.logs).parts[0] in ("ingest", "analyse", "study")
+        ours = path.relative_to(layout.logs).parts[0] in ("ingest", "analyse", "combine", "study")
         owner = path.parent.with_suffix(".log") if path.parent.suffix == ".workers" else path
         if ours and owner not in logs:
             path.unlink()

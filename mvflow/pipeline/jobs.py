@@ -17,9 +17,12 @@ from mvflow.version import __version__
 class Jobs:
     def __init__(self, config: Config) -> None:
         self.config, self.layout = config, Layout(config.results)
-        self.results = [Job("analyse", a, d) for a in config.analyses for d in config.datasets_of(a)]
-        self.results += [Job("study", name, study.dataset or "") for name, study in config.studies.items()]
-        used = {job.dataset for job in self.results}
+        self.computing = [Job("analyse", a, d) for a in config.analyses for d in config.datasets_of(a)]
+        self.computing += [Job("study", name, study.dataset or "") for name, study in config.studies.items()]
+        self.results = self.computing + [
+            Job("combine", name) for name, a in config.analyses.items() if a.combine
+        ]
+        used = {job.dataset for job in self.computing}
         self.ingests = [ingest_job(name) for name in config.datasets if name in used]
         self.all = [*self.ingests, *self.results, REPORT]
         self.fingerprints: dict[str, str] = {}
@@ -28,6 +31,8 @@ class Jobs:
     def needs(self, job: Job) -> list[Job]:
         if job == REPORT:
             return self.results
+        if job.rule == "combine":
+            return [Job("analyse", job.name, dataset) for dataset in self.config.datasets_of(job.name)]
         return [ingest_job(job.dataset)] if job.dataset and job.rule != "ingest" else []
 
     def files(self, job: Job) -> list[str]:
@@ -39,25 +44,25 @@ class Jobs:
             return [path for path in (spec.path, spec.samples) if path]
         if job.rule == "study":
             return self.config.studies[job.name].input_files()
-        sets = None if job == REPORT else self.config.analyses[job.name].sets
+        sets = self.config.analyses[job.name].sets if job.rule == "analyse" else None
         return [sets] if isinstance(sets, str) else []
 
     def settings(self, job: Job) -> dict[str, Any]:
         """All settings that can change what a job writes."""
         config = self.config
-        if job == REPORT:
+        if job.rule in ("report", "combine"):
             return {}
         if job.rule == "ingest":
             return config.datasets[job.dataset].reading_settings()
         own = config.studies[job.name] if job.rule == "study" else config.analyses[job.name]
-        settings = own.model_dump(mode="json", exclude={"datasets"}, exclude_defaults=True)
+        settings = own.model_dump(mode="json", exclude={"datasets", "combine"}, exclude_defaults=True)
         missing = own.missing or (config.datasets[job.dataset].missing if job.dataset else None)
         return settings | {"missing": missing, "seed": config.seed}
 
     def key(self, job: Job) -> str:
         """A digest of the version, the settings and the fingerprints of the files. Raises if one is missing."""
-        if job == REPORT:
-            return digest(*map(self.key, self.results))
+        if job.rule in ("report", "combine"):
+            return digest(*map(self.key, self.needs(job)))
         if job.rule == "ingest":
             if job.dataset not in self.fingerprints:
                 with placed(f"datasets.{job.dataset}"):

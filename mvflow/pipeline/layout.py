@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from mvflow.config.model import COMBINED
+
 
 class Job(NamedTuple):
     rule: str
@@ -16,10 +18,16 @@ class Job(NamedTuple):
         return "/".join(filter(None, self[:2] if self.rule == "study" else self))
 
     @property
+    def results_of(self) -> tuple[str, str]:
+        """The `analysis` and `dataset` of its rows in the summary."""
+        return self.name, COMBINED if self.rule == "combine" else self.dataset
+
+    @property
     def title(self) -> str:
         return {
             "ingest": f"read {self.dataset}",
             "analyse": f"{self.name} on {self.dataset}",
+            "combine": f"{self.name} {COMBINED}",
             "study": f"study {self.name}",
             "report": "summary and report",
         }[self.rule]
@@ -52,14 +60,14 @@ class Layout:
     def store(self, job: Job) -> Path:
         if job.rule == "ingest":
             return self.root / "datasets" / f"{job.dataset}.zarr"
-        folder = ("studies", job.name) if job.rule == "study" else (job.name, job.dataset)
+        folder = ("studies", job.name) if job.rule == "study" else job.results_of
         return self.root.joinpath(*folder, "results.zarr")
 
     def output(self, job: Job) -> Path:
         """The file that a job writes last, and that stands for its store."""
         if job == REPORT:
             return self.summary
-        name = {"ingest": f"{job.dataset}.json", "analyse": "results.tsv", "study": "power.tsv"}[job.rule]
+        name = {"ingest": f"{job.dataset}.json", "study": "power.tsv"}.get(job.rule, "results.tsv")
         return self.store(job).with_name(name)
 
     def log(self, job: Job) -> Path:

@@ -26,8 +26,8 @@ def report(config: Config, failures: dict[Job, str]) -> None:
     layout = jobs.layout
     stores = {job: read_store(layout.store(job), "results") for job in jobs.results if job not in failures}
     run = Run(
-        {(job.name, job.dataset): store for job, store in stores.items() if job.rule == "analyse"},
-        [Failure(job.name, job.dataset, reason) for job, reason in failures.items()],
+        {job.results_of: store for job, store in stores.items() if job.rule != "study"},
+        [Failure(*job.results_of, reason) for job, reason in failures.items()],
         {job.name: store for job, store in stores.items() if job.rule == "study"},
         configuration=config.given(),
     )

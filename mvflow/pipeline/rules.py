@@ -74,7 +74,11 @@ class Rules:
     def _job(self, rule: str, wildcards: Any) -> Job:
         if rule == "study":
             return Job(rule, wildcards.study, self.jobs.config.studies[wildcards.study].dataset or "")
-        return REPORT if rule == "report" else Job(rule, wildcards.get("analysis", ""), wildcards.dataset)
+        return (
+            REPORT
+            if rule == "report"
+            else Job(rule, wildcards.get("analysis", ""), wildcards.get("dataset", ""))
+        )
 
     @functools.cached_property
     def _waiting(self) -> set[Job]:
@@ -136,9 +140,8 @@ class Rules:
             workflow.dag.forcefiles.add(output)
 
     def table_beside_store(self, wildcards: Any) -> str:
-        study = wildcards.section == "studies"
-        job = Job("study", wildcards.name) if study else Job("analyse", wildcards.section, wildcards.name)
-        return str(self.paths.output(job))
+        name = "power.tsv" if wildcards.section == "studies" else "results.tsv"
+        return str(self.paths.root / wildcards.section / wildcards.name / name)
 
     def settings(self, rule: str) -> Callable[[Any], dict[str, Any]]:
         return lambda wildcards: self.jobs.settings(self._job(rule, wildcards))

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from mvflow.config.model import Config
-from mvflow.errors import MvflowError
+from mvflow.errors import MvflowError, listing
 from mvflow.io.fingerprint import in_place
 from mvflow.pipeline import resources
 from mvflow.pipeline.cleanup import clean_results
@@ -94,7 +94,7 @@ class Run(contextlib.ExitStack):
     def validate(self, jobs: Collection[Job], cores: int = 1, may_ingest: bool = False) -> None:
         """Raise one error for all mistakes in the settings of these jobs."""
         verdicts = self.plan(jobs, cores, may_ingest)
-        refuse_mistakes(verdicts, self.jobs.results)
+        refuse_mistakes(verdicts, self.jobs.computing)
         if verdicts:
             self.workers.call("validation.check_cluster", self.jobs.config.cluster)
 
@@ -130,8 +130,8 @@ class Run(contextlib.ExitStack):
         return len(self.sizes) > _MANY and all(size.seconds < 1 and size.megabytes < 500 for size in sizes)
 
     def size(self, job: Job) -> Size:
-        if job == REPORT:
-            return resources.report_size(len(self.jobs.results), sum(map(self._rows, self.jobs.results)))
+        if job.rule in ("report", "combine"):
+            return resources.report_size(len(needs := self.jobs.needs(job)), sum(map(self._rows, needs)))
         if job.rule == "ingest" and not in_place(spec := self.jobs.config.datasets[job.dataset]):
             files = self.jobs.files(job)
             with contextlib.suppress(MvflowError):
@@ -154,7 +154,7 @@ class Run(contextlib.ExitStack):
         _note(failure, _KILLED)
         tell("began")
         try:
-            config = self.jobs.config_for(job.dataset)
+            config = self.jobs.config if job.rule == "combine" else self.jobs.config_for(job.dataset)
             self.workers.call("steps.perform", config, job, threads, log=self.layout.log(job), tell=tell)
         except Stopped:
             raise
@@ -190,6 +190,10 @@ class Run(contextlib.ExitStack):
             for path in map(self.layout.failure, [job, *jobs.needs(job)]):
                 if path.exists():
                     failures[job] = path.read_text("utf-8") or _KILLED
+            if failed := [other.dataset for other in jobs.needs(job) if other in failures]:
+                failures[job] = (
+                    f"it needs {listing(failed)}. Mend that, or leave it out of the analysis's `datasets`."
+                )
         if not failures:
             return
         outcome = f"Everything else is in {self.layout.report}."

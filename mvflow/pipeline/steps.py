@@ -1,4 +1,4 @@
-"""What the rules `ingest`, `analyse` and `study` do, in a worker. Each writes its store, and then its output."""
+"""What all rules but `report` do, in a worker. Each writes its store, and then its output."""
 
 import datetime
 import functools
@@ -10,7 +10,7 @@ import xarray as xr
 
 from mvflow.analysis.source import InStore, Source
 from mvflow.api.analyses import run_analysis
-from mvflow.config.model import Config
+from mvflow.config.model import COMBINED, Config
 from mvflow.errors import MvflowError
 from mvflow.execution.checkpoints import Checkpoints
 from mvflow.execution.cluster.connection import ClusterError, Connection
@@ -24,7 +24,7 @@ from mvflow.pipeline.workers import Fatal, kept
 from mvflow.report.run import Run
 from mvflow.report.summary import as_tsv, summary_table
 from mvflow.storage.files import write_whole
-from mvflow.storage.fingerprint import file_fingerprint
+from mvflow.storage.fingerprint import digest, file_fingerprint
 from mvflow.storage.manifest import DamagedStore, StoreFiles, stored_attrs
 from mvflow.storage.store import read_store, write_store
 
@@ -36,7 +36,7 @@ def perform(config: Config, job: Job, threads: int) -> None:
     if job.rule == "ingest":
         return _ingest(jobs, job)
     try:
-        results = _results(jobs, job, threads)
+        results = _combined(jobs, job) if job.rule == "combine" else _results(jobs, job, threads)
     except DamagedStore:
         if not job.dataset or in_place(config.datasets[job.dataset]):
             raise
@@ -48,7 +48,7 @@ def perform(config: Config, job: Job, threads: int) -> None:
 
         table = study_table(results)
     else:
-        table = summary_table(Run({(job.name, job.dataset): results}))
+        table = summary_table(Run({job.results_of: results}))
     write_whole(jobs.layout.output(job), as_tsv(table))
 
 
@@ -91,7 +91,7 @@ def _results(jobs: Jobs, job: Job, threads: int) -> xr.Dataset:
     results.attrs |= {
         "key": key,
         "inputs": json.dumps({path: file_fingerprint(path) for path in inputs}),
-        "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "created": _now(),
     }
     write_store(results, layout.store(job), "results")
     checkpoints.clear()
@@ -99,12 +99,33 @@ def _results(jobs: Jobs, job: Job, threads: int) -> xr.Dataset:
     return results
 
 
-def _open(jobs: Jobs, dataset: str) -> tuple[xr.DataArray, Source]:
-    """An ingested dataset, lazily, and the way for tasks to read it."""
+def _combined(jobs: Jobs, job: Job) -> xr.Dataset:
+    from mvflow.analysis.pooling.combine import combine
+    from mvflow.analysis.pooling.overlap import overlap_warnings
+
+    results = {other.dataset: read_store(jobs.layout.store(other), "results") for other in jobs.needs(job)}
+    pooled, arrays = combine(results), {dataset: _opener(jobs, dataset)() for dataset in results}
+    pooled.attrs["warnings"] += overlap_warnings(arrays, jobs.config.analyses[job.name].where)
+    key = digest(*(own.attrs["key"] for own in results.values()))
+    pooled.attrs |= {"analysis": job.name, "dataset": COMBINED, "key": key, "created": _now()}
+    write_store(pooled, jobs.layout.store(job), "results")
+    return pooled
+
+
+def _now() -> str:
+    return datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+
+
+def _opener(jobs: Jobs, dataset: str) -> "functools.partial[xr.DataArray]":
     spec = jobs.config.datasets[dataset]
     location = spec.path if in_place(spec) else str(jobs.layout.store(ingest_job(dataset)))
-    opener = functools.partial(open_dataset, spec, location)
-    return opener(), InStore(f"{location} {jobs.fingerprints[dataset]}", opener)
+    return functools.partial(open_dataset, spec, location)
+
+
+def _open(jobs: Jobs, dataset: str) -> tuple[xr.DataArray, Source]:
+    """An ingested dataset, lazily, and the way for tasks to read it."""
+    opener = _opener(jobs, dataset)
+    return opener(), InStore(f"{opener.args[1]} {jobs.fingerprints[dataset]}", opener)
 
 
 def _analysis(jobs: Jobs, job: Job, runner: Runner) -> xr.Dataset:

@@ -60,9 +60,9 @@ def check(config: Config) -> Iterator[Verdict]:
             labels = _labels(array)
             source = InStore(f"{store} {key}", array.copy)
             yield from (
-                _verdict(config, j, labels, source) for j in jobs.results if j.dataset == reading.dataset
+                _verdict(config, j, labels, source) for j in jobs.computing if j.dataset == reading.dataset
             )
-    yield from (_verdict(config, job, None) for job in jobs.results if not job.dataset)
+    yield from (_verdict(config, job, None) for job in jobs.computing if not job.dataset)
 
 
 def _labels(array: xr.DataArray) -> xr.Dataset:

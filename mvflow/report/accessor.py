@@ -14,6 +14,7 @@ from mvflow.report.run import Run
 from mvflow.report.summary import result_columns
 from mvflow.report.text.answer import Answer, answer
 from mvflow.report.text.cautions import Caution, cautions
+from mvflow.report.text.pooled import is_pooled, pooled_answer
 from mvflow.report.text.words import effect_text, p_text, shortened
 from mvflow.report.view import View
 
@@ -43,6 +44,9 @@ class Results:
             told = [Caution(level, text) for level in ("warning", "note") for text in attrs[f"{level}s"]]
             return Summary(Answer(headline, False, [("Also", text) for text in more]), told)
         view = View(self._results)
+        if is_pooled(view):
+            told = [Caution("warning", text) for text in view.attrs["warnings"]]
+            return Summary(pooled_answer(view, 0).as_answer(), told)
         return Summary(answer(view), cautions([view]))
 
     def plot(self, kind: str | None = None, *, finding: int = 0) -> "Figure":

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mvflow.analysis.columns import COLUMNS, DIMS
+from mvflow.analysis.columns import COLUMNS, DIMS, POOLED_COLUMNS
 from mvflow.report.run import Run
 
 LEADING = (
@@ -59,7 +59,11 @@ def summary_table(run: Run) -> pd.DataFrame:
     for name, dtype in types.items():
         pieces = [part[name] if name in part else _blank(len(part["status"]), dtype) for part in parts]
         table[name] = np.concatenate(pieces or [_blank(0, dtype)])
-    return pd.DataFrame(table)
+    frame = pd.DataFrame(table)
+    if "n_datasets" in frame:  # the rows of single datasets have none of these, rather than 0
+        counts = list(POOLED_COLUMNS)
+        frame[counts] = frame[counts].astype("Int64").where(frame["null"] == "combined")
+    return frame
 
 
 def _blank(size: int, dtype: np.dtype) -> np.ndarray:

@@ -16,4 +16,5 @@ def one_of(names):
 
 DATASET = one_of(mvflow.jobs.config.datasets)
 ANALYSIS = one_of(mvflow.jobs.config.analyses)
+COMBINING = one_of(job.name for job in mvflow.jobs.results if job.rule == "combine")
 STUDY = one_of(mvflow.jobs.config.studies)

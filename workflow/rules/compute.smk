@@ -47,6 +47,26 @@ rule analyse:
         mvflow.execute("analyse", wildcards, threads)
 
 
+rule combine:
+    """Pool the results of one analysis over its datasets."""
+    input:
+        mvflow.inputs("combine"),
+    output:
+        paths.root / "{analysis}/combined/results.tsv",
+    log:
+        paths.logs / "combine/{analysis}.log",
+    wildcard_constraints:
+        analysis=COMBINING,
+    resources:
+        mem_mb=mvflow.mem_mb("combine"),
+        runtime=mvflow.runtime("combine"),
+    params:
+        version=__version__,
+        fingerprint=mvflow.fingerprint("combine"),
+    run:
+        mvflow.execute("combine", wildcards, threads)
+
+
 rule study:
     """Run one study of power and level, into results.zarr and its table."""
     input:
@@ -80,7 +100,7 @@ rule store:
         paths.logs / "store/{section}/{name}.log",
     wildcard_constraints:
         section=f"{ANALYSIS}|studies",
-        name=f"{DATASET}|{STUDY}",
+        name=f"{DATASET}|{STUDY}|combined",
     localrule: True
     run:
         pass

@@ -1,10 +1,12 @@
 """The HTML report of a run."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from mvflow.report.html.table_data import packed_table
+from mvflow.report.plots import pooled_plots
 from mvflow.report.plots.pictures import Picture, dataset_pictures, finding_pictures, overview_pictures
 from mvflow.report.run import Run
 from mvflow.report.study_section import study_section
@@ -13,6 +15,13 @@ from mvflow.report.templating import render
 from mvflow.report.text.answer import Answer, answer, answer_across
 from mvflow.report.text.cautions import Caution, cautions
 from mvflow.report.text.methods_text import methods_paragraph
+from mvflow.report.text.pooled import (
+    POOLING_METHOD,
+    PooledAnswer,
+    is_pooled,
+    pooled_answer,
+    pooled_comparisons,
+)
 from mvflow.report.text.provenance import provenance
 from mvflow.report.text.references import cited_in
 from mvflow.report.text.words import joined
@@ -30,13 +39,24 @@ class Gallery:
     findings: list[tuple[Row, list[Picture]]]
 
 
+@dataclass(frozen=True)
+class Pooled:
+    title: str
+    answer: PooledAnswer
+    warnings: list[str]
+    pictures: list[Picture]
+
+
 def render_report(run: Run) -> str:
     """One page that needs no other file."""
-    views = [View(results, *names) for names, results in run.results.items()]
+    every = [View(results, *names) for names, results in run.results.items()]
+    views, pooled = [v for v in every if not is_pooled(v)], [v for v in every if is_pooled(v)]
     analyses: dict[str, list[View]] = {}
     for view in views:
         analyses.setdefault(view.analysis, []).append(view)
     paragraphs = {name: methods_paragraph(each) for name, each in analyses.items()}
+    for view in pooled:
+        paragraphs[view.analysis] = f"{paragraphs.get(view.analysis, '')} {POOLING_METHOD}"
     galleries, undrawn = _galleries(list(analyses.values()))
     meanings = {
         str(name): variable.attrs.get("description", "")
@@ -49,10 +69,11 @@ def render_report(run: Run) -> str:
         run=run,
         analyses=analyses,
         answers=[titled for each in analyses.values() for titled in _answers(each, raised)],
+        pooled=[each for view in pooled for each in _pooled(view, analyses.get(view.analysis, []))],
         failed=joined((" on ".join(filter(None, [each.name, each.dataset])) for each in run.failures), 3),
         cautions=raised,
         changes=run.changes if run.changes and run.changes.get("previous_time") else None,
-        table=packed_table(summary_table(run), views, meanings) if views else None,
+        table=packed_table(summary_table(run), every, meanings) if every else None,
         galleries=galleries,
         undrawn=undrawn,
         studies={name: study_section(name, results) for name, results in run.studies.items()},
@@ -60,6 +81,14 @@ def render_report(run: Run) -> str:
         references=cited_in(" ".join(paragraphs.values())),
         provenance=provenance(run),
     )
+
+
+def _pooled(view: View, datasets: Sequence[View]) -> Iterator[Pooled]:
+    for c, title in pooled_comparisons(view):
+        found = pooled_answer(view, c)
+        draw = partial(pooled_plots.sets_by_datasets, view, c, found, datasets)
+        pictures = [Picture("pooled", pooled_plots.CAPTION, draw, wide=True)] if datasets else []
+        yield Pooled(title, found, view.attrs["warnings"], pictures)
 
 
 def _strongest_first(views: Sequence[View]) -> list[View]:

@@ -5,10 +5,14 @@ REFERENCES = {
     "Annals of Mathematical Statistics 33, 1148-1159.",
     "Anderson (2001)": "Anderson MJ (2001). A new method for non-parametric multivariate analysis of variance. "
     "Austral Ecology 26, 32-46.",
+    "Anderson (2006)": "Anderson MJ (2006). Distance-based tests for homogeneity of multivariate dispersions. "
+    "Biometrics 62, 245-253.",
     "Benjamini and Hochberg (1995)": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a "
     "practical and powerful approach to multiple testing. Journal of the Royal Statistical Society B 57, 289-300.",
     "Benjamini and Yekutieli (2001)": "Benjamini Y, Yekutieli D (2001). The control of the false discovery rate "
     "in multiple testing under dependency. Annals of Statistics 29, 1165-1188.",
+    "Benjamini, Heller and Yekutieli (2009)": "Benjamini Y, Heller R, Yekutieli D (2009). Selective inference in "
+    "complex research. Philosophical Transactions of the Royal Society A 367, 4255-4271.",
     "Besag and Clifford (1991)": "Besag J, Clifford P (1991). Sequential Monte Carlo p-values. "
     "Biometrika 78, 301-304.",
     "Biswas and Ghosh (2014)": "Biswas M, Ghosh AK (2014). A nonparametric two-sample test applicable to high "
@@ -24,6 +28,9 @@ REFERENCES = {
     "Kolmogorov-Smirnov test. Monthly Notices of the Royal Astronomical Society 225, 155-170.",
     "Feng, Zou and Wang (2016)": "Feng L, Zou C, Wang Z (2016). Multivariate-sign-based high-dimensional tests "
     "for the two-sample location problem. Journal of the American Statistical Association 111, 721-735.",
+    "Fisher (1932)": "Fisher RA (1932). Statistical Methods for Research Workers, 4th edition. Oliver and Boyd.",
+    "Freedman and Lane (1983)": "Freedman D, Lane D (1983). A nonstochastic interpretation of reported "
+    "significance levels. Journal of Business and Economic Statistics 1, 292-298.",
     "Gretton and others (2012)": "Gretton A, Borgwardt KM, Rasch MJ, Schölkopf B, Smola A (2012). A kernel "
     "two-sample test. Journal of Machine Learning Research 13, 723-773.",
     "Hallin and Paindaveine (2002)": "Hallin M, Paindaveine D (2002). Optimal tests for multivariate location "
@@ -56,6 +63,13 @@ REFERENCES = {
     "distribution for two independent samples. Bulletin Mathématique de l'Université de Moscou 2.",
     "Srivastava (2009)": "Srivastava MS (2009). A test for the mean vector with fewer observations than the "
     "dimension under non-normality. Journal of Multivariate Analysis 100, 518-532.",
+    "Langsrud (2005)": "Langsrud Ø (2005). Rotation tests. Statistics and Computing 15, 53-60.",
+    "McArdle and Anderson (2001)": "McArdle BH, Anderson MJ (2001). Fitting multivariate models to community data: a "
+    "comment on distance-based redundancy analysis. Ecology 82, 290-297.",
+    "Winkler and others (2014)": "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation "
+    "inference for the general linear model. NeuroImage 92, 381-397.",
+    "Rublík (attribution unconfirmed)": "Rublík (attribution unconfirmed). A paper on rank tests based on "
+    "dissimilarities. The copy that was used has no title, author or year, and the name is an inference.",
     "Székely and Rizzo (2004)": "Székely GJ, Rizzo ML (2004). Testing for equal distributions in high "
     "dimension. InterStat, November (5).",
     "Um and Randles (1998)": "Um Y, Randles RH (1998). Nonparametric tests for the multivariate multi-sample "
@@ -67,4 +81,4 @@ REFERENCES = {
 
 
 def cited_in(text: str) -> list[str]:
-    return [reference for citation, reference in REFERENCES.items() if citation in text]
+    return sorted(reference for citation, reference in REFERENCES.items() if citation in text)

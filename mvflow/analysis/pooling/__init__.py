@@ -1,0 +1,1 @@
+"""Pooling the evidence of the datasets of one analysis."""

@@ -1,0 +1,49 @@
+import numpy as np
+from arrays import matrix, sets_of
+from scipy import stats
+
+from mvflow import compare_many
+from mvflow.analysis.pooling.combine import combine
+from mvflow.analysis.pooling.overlap import overlap_warnings
+
+SETS = sets_of(6, 4)
+
+
+def dataset(seed, shifts, groups=("control", "treated")):
+    values = np.random.default_rng(seed).normal(size=(24, 24))
+    values[12:] += np.repeat(shifts, 6)
+    array = matrix(values, group=np.repeat(groups, 12))
+    return array.assign_coords(sample=[f"{seed}-{i}" for i in range(24)])
+
+
+def analysed(arrays, **settings):
+    settings = {"group_by": "group", "sets": SETS, "methods": "energy", "n_resamples": 999} | settings
+    return {name: compare_many(array, **settings) for name, array in arrays.items()}
+
+
+def test_sets_are_pooled_over_the_datasets_that_measure_them():
+    arrays = {
+        "a": dataset(1, [2, 2, 2, 0]),
+        "b": dataset(2, [2, -2, 0, 0]),
+        "c": dataset(3, [2, 2, 0, 0])[:, :18],
+    }
+    each = analysed(arrays)
+    pooled = combine(each).isel(comparison=0, method=0)
+    by_dataset = np.array([own.pvalue.values.ravel() for own in each.values()]).T
+    np.testing.assert_allclose(pooled.pvalue, [stats.combine_pvalues(p[p == p]).pvalue for p in by_dataset])
+    np.testing.assert_allclose(pooled.pvalue_fdr, stats.false_discovery_control(pooled.pvalue))
+    assert pooled.n_datasets.values.tolist() == [3, 3, 3, 2]
+    assert pooled.n_replicated.values.tolist() == [3, 3, 1, 0]
+    assert pooled.n_obs.values.tolist() == [72, 72, 72, 48]
+    assert "3 of 4 sets differ, 2 of them in at least two" in str(combine(each).mvflow.summary())
+
+
+def test_shared_observations_are_known_by_their_values_or_names():
+    a, b = dataset(1, [0] * 4), dataset(2, [0] * 4)
+    assert not [*overlap_warnings({"a": a, "b": b}, {})]
+    renamed = b.copy(data=np.vstack([a[:5], b[5:]]))[:, :2:-1]
+    (warning,) = overlap_warnings({"a": a, "b": renamed}, {})
+    assert warning.startswith("Datasets share observations: a with b (5)")
+    assert not [*overlap_warnings({"a": a, "b": renamed}, {"group": ["treated"]})]
+    (warning,) = overlap_warnings({"a": a, "b": b, "logged": np.exp(a[:7])}, {})
+    assert warning.startswith("Datasets share names of observations: a with logged (7)")

@@ -43,7 +43,7 @@ COLUMNS = {
     "effect_size_high": Column(np.nan, "Its upper end."),
     "component": Column("", "For `adaptive`, the component that drove the result."),
     "difference": Column("", "For findings: `location`, `spread`, `location and spread` or `unclear`."),
-    "drivers": Column("", "For findings: up to five features that differ most, strongest first."),
+    "drivers": Column("", "For findings: up to five features that stand out, strongest first."),
     "fdr_family": Column("", "The correction, and the tests that it covers."),
     "fwer_family": Column("", "The correction, and the tests that it covers."),
     "detail": Column("", "For the top findings: JSON from which their plots are drawn.", False),
@@ -52,12 +52,30 @@ COLUMNS = {
         np.nan, "The share of the total variation that the comparison explains, after any covariates."
     ),
     "approximate": Column(False, "Whether the level is approximate, as with covariates or rotation."),
-    "direction": Column("", "`up`, `down` or `mixed`: how the features stand against `reference`."),
+    "direction": Column(
+        "",
+        "`up` or `down` against `reference` if most of the features' evidence points that way, else `mixed`.",
+    ),
     "reference": Column("", "What `direction` is measured against."),
     "enrichment": Column(np.nan, "How far the set stands out from the other features, as a z-score."),
     "pvalue_enrichment": Column(np.nan, "The p-value of `enrichment`, uncorrected and approximate."),
     "pvalue_enrichment_fdr": Column(np.nan, "That, corrected for the false discovery rate."),
-    "theme": Column("", "For findings: the set that represents those which overlap with it."),
+    "theme": Column(
+        "", "The set that represents this one: among enriched sets or, if none is, among findings."
+    ),
+    "leading": Column("", "For enriched sets: every leading feature, strongest first."),
+    "leading_list": Column(
+        "", "For enriched sets: JSON, the names in `leading` with their directions.", False
+    ),
+    "driver_signs": Column(
+        "", "For findings: JSON, `up`, `down`, `wider`, `narrower` or nothing for each driver.", False
+    ),
+    "direction_key": Column(
+        "", "What `up` means: JSON of the kind of comparison, what is up, and the reference.", False
+    ),
+    "heat_map": Column(
+        "", "For the top themes: JSON from which their rows of the heat map are drawn.", False
+    ),
 }
 """In the summary, a hypothesis's `description` comes before `r_squared`, and new columns come last."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from mvflow.analysis.selection import Selection
 from mvflow.arrays import Ints
 from mvflow.errors import MvflowError, listing
-from mvflow.io.sets import FeatureSets
+from mvflow.io.sets import FeatureSets, fitted
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ def match_sets(
     dim = selection.feature_dims[0]
     kept, names = selection.kept[dim], selection.column(dim, "sets")[1]
     kept = kept[np.argsort(names[kept], kind="stable")]
+    sets = fitted(sets, names.tolist())
     fold = str.casefold if ignore_case else str
     rank: dict[str, list[int]] = {}
     for i, name in enumerate(names[kept].tolist()):

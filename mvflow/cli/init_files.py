@@ -3,88 +3,242 @@
 import glob
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 from pathlib import Path
 
+import numpy as np
+
 from mvflow.errors import MvflowError, listing
-from mvflow.io.fingerprint import data_files
+from mvflow.io.feature_names import SYMBOL_HEADER, unversioned
+from mvflow.io.fingerprint import companions, data_files
 from mvflow.io.ingest import read_coordinates
 from mvflow.io.labelled import identifiers
 from mvflow.io.parsing.table import Table, TableOptions, read_table
+from mvflow.io.parsing.table_layout import squeezed
 from mvflow.io.parsing.text import suffix
-from mvflow.io.readers.formats import MATRIX_TABLE, recognise
+from mvflow.io.readers.formats import MATRIX_TABLE, ONE_SAMPLE, TEN_X, recognise
+from mvflow.io.readers.matrix import names_features
 from mvflow.io.samples import Sheet, is_label_list
-from mvflow.io.sets import names_sets
+from mvflow.io.sets import could_be_gmt, names_sets
 from mvflow.io.spec import DatasetSpec
+
+_TAXONOMY = re.compile(r"taxon(omy)?|lineage|kingdom|phylum|genus")
 
 
 @dataclass
 class Roles:
-    """Each dataset's path with its labels' file, if it has one; and the files of sets."""
+    """What each of the given files is for."""
 
     datasets: dict[str, str | None] = field(default_factory=dict)
+    """Each dataset's path, with its labels' file if it has one."""
     sets: list[str] = field(default_factory=list)
+    feature_names: dict[str, str] = field(default_factory=dict)
+    """By dataset, a table or a column."""
+    parts: dict[str, str] = field(default_factory=dict)
+    """Files that a dataset reads without naming them, each with that dataset."""
+    left_out: dict[str, str] = field(default_factory=dict)
+    """Files that are not used, each with the reason."""
+
+
+@dataclass
+class _Axes:
+    """What a dataset lists. Of a plain table, it is not yet known which of the two are the observations."""
+
+    observations: Sequence[str] = ()
+    features: Sequence[str] = ()
+    certain: bool = True
 
 
 def sort_files(files: list[str], encoding: str | None) -> Roles:
-    """Give each file its role. Files that differ only in a number or date become one pattern."""
+    """Give each file its role. Files of one series, or of one sample each, become one pattern."""
     roles, labels = Roles(), []
     tables: dict[str, Table] = {}
-    for path in _patterns(list(dict.fromkeys(files))):
+    beside = {os.path.normpath(name): path for path in files for name in companions(path)}
+    roles.parts = {path: beside[name] for path in files if (name := os.path.normpath(path)) in beside}
+    for path in _patterns([path for path in dict.fromkeys(files) if path not in roles.parts]):
         spec = DatasetSpec(path=path)
         first = data_files(spec)[0]
-        if suffix(first) in (".gmt", ".gmx"):
+        if re.search(r"(?i)\.gm[tx](\.txt)?(\.(gz|bz2|xz|zip))?$", first):
             roles.sets.append(path)
         elif suffix(first) == ".cls" or is_label_list(first):
             labels.append(path)
-        else:
+        elif recognise(first, spec) is not MATRIX_TABLE or len(files) == 1:
             roles.datasets[path] = None
-            if len(files) > 1 and recognise(first, spec) is MATRIX_TABLE:
-                tables[path] = read_table(first, TableOptions(encoding, header=True, ragged=True), [])
-    for path, table in tables.items():
-        texts = sum(map(table.holds_text, range(len(table.names)))) if len(table.names) < 500 else 0
-        if len(table.names) <= 2 * texts + 2 and len(roles.datasets) > 1:
-            _place_labels(path, table, tables, roles)
+        elif (table := _table_unless_sets(first, encoding)) is None:
+            roles.sets.append(path)
+        else:
+            roles.datasets[path], tables[path] = None, table
+    wordy = [path for path, table in tables.items() if _is_wordy(table)] if len(roles.datasets) > 1 else []
+    axes = {data: _axes(data, tables.get(data)) for data in roles.datasets} if wordy else {}
+    for path in sorted(wordy, key=lambda path: len(tables[path])):
+        if len(roles.datasets) > 1:
+            _place(path, tables, axes, roles)
     for path in labels:
         if not (free := [data for data, sheet in roles.datasets.items() if sheet is None]):
             raise MvflowError(f"{path} holds labels, but no data file is left for it. Name its matrix too.")
         roles.datasets[max(free, key=lambda data: SequenceMatcher(None, data, path).ratio())] = path
     if not roles.datasets:
         raise MvflowError(f"None of {listing(files)} holds measurements. Name a data file too.")
+    for data in roles.datasets if roles.sets else ():
+        if recognise(data_files(spec := DatasetSpec(path=data))[0], spec) is TEN_X:
+            roles.feature_names.setdefault(data, "symbol")
     return roles
 
 
-def _place_labels(path: str, table: Table, tables: dict[str, Table], roles: Roles) -> None:
-    """Make a table that is largely text the sample sheet of each dataset whose observations it lists."""
-    sheet, owners = Sheet(table, DatasetSpec(path=path), []), []
-    is_pairs = len(table.names) == 2 and len(set(table.text(0))) < len(table) and table.holds_text(0)
-    for data in roles.datasets.keys() - {path}:
-        if data in tables:
-            other = tables[data]
-            larger = len(other) * len(other.names) > len(table) * len(table.names)
-            axes = [other.names[1:], [cell[:10] if ":" in cell else cell for cell in other.factors(0)[1]]]
-            axes = axes if larger else []
-        else:
-            try:
-                coords = read_coordinates(DatasetSpec(path=data), Path(os.devnull))
-                axes = [list(identifiers(coords[coords.attrs["dims"][0]]))]
-            except MvflowError:  # it is reported when the dataset is read with its settings
-                axes = []
-        if any(sheet.overlap(ids) > min(len(set(ids)), len(table)) / 2 for ids in axes):
-            owners.append(data)
+def _table_unless_sets(path: str, encoding: str | None) -> Table | None:
+    if could_be_gmt(path, surely=True):
+        return None
+    try:
+        return read_table(path, TableOptions(encoding, header=True, ragged=True), [])
+    except MvflowError:
+        if could_be_gmt(path):
+            return None
+        raise
+
+
+def _is_wordy(table: Table) -> bool:
+    texts = sum(map(table.holds_text, range(len(table.names)))) if len(table.names) < 500 else 0
+    return len(table.names) <= 2 * texts + 2
+
+
+def _axes(path: str, table: Table | None) -> _Axes:
+    if table is not None:
+        rows = [cell[:10] if re.search(r"\d\d:\d\d", cell) else cell for cell in table.factors(0)[1]]
+        if names_features(table.names[0]):
+            return _Axes(table.names[1:], rows)
+        return _Axes(rows, table.names[1:], certain=False)
+    try:
+        coords = read_coordinates(DatasetSpec(path=path), Path(os.devnull))
+    except MvflowError:  # it is reported when the dataset is read with its settings
+        return _Axes()
+    observations, features = (list(identifiers(coords[dim])) for dim in coords.attrs["dims"][:2])
+    return _Axes(observations, features)
+
+
+def _place(path: str, tables: dict[str, Table], axes: dict[str, _Axes], roles: Roles) -> None:
+    """Find what a table that is largely text says of the other files: of their observations, or their features."""
+    table, heads = tables[path], [squeezed(name) for name in tables[path].names]
+    sheet, labelled, described = Sheet(table, DatasetSpec(path=path), []), [], []
+    cells = [set(map(unversioned, table.factors(i)[1])) for i in range(len(heads))]
+    of_features = names_features(heads[0]) or any(
+        SYMBOL_HEADER.fullmatch(h) or _TAXONOMY.fullmatch(h) for h in heads
+    )
+
+    def lists(ids: Sequence[str], found: int) -> bool:
+        return found > min(len(set(ids)), len(table)) / 2
+
+    for data in [data for data in roles.datasets if data != path]:
+        own, other = axes[data], tables.get(data)
+        if (
+            other is not None
+            and _is_wordy(other)
+            and len(other) * len(other.names) <= len(table) * len(heads)
+        ):
+            continue
+        either = [*[own.features] * (not own.certain), own.observations]
+        features = [own.features, *[own.observations] * (not own.certain)]
+        is_sheet = any(lists(ids, sheet.overlap(ids)) or _names_files(sheet, ids) for ids in either)
+        plain = [set(map(unversioned, ids)) for ids in features]
+        is_annotation = any(lists(list(ids), max(len(ids & column) for column in cells)) for ids in plain)
+        taken = roles.datasets[data] is not None and len(table) > len(tables[roles.datasets[data] or path])
+        if is_sheet and not (is_annotation and (of_features or taken)):
+            labelled.append(data)
+        elif is_annotation or any(len(ids & set().union(*cells[2:])) > len(table) for ids in plain):
+            described.append(data)
+    has_numbers = not all(map(table.holds_text, range(len(heads))))
     # Sets name features, and a sheet names observations; in two columns, only the header tells them apart.
-    if len(table.names) == 2 and (names_sets(table.names) or (is_pairs and not owners)):
-        del roles.datasets[path]
+    is_pairs = len(heads) == 2 and len(cells[0]) < 0.9 * len(table) and table.holds_text(0)
+    named_sets = names_sets(table.names) and (
+        len(heads) == 2 or (bool(described) and len(cells[0]) < len(table))
+    )
+    if named_sets or (not labelled and (is_pairs or (described and not of_features and could_be_gmt(path)))):
         roles.sets.append(path)
-    elif owners:
-        del roles.datasets[path]
-        roles.datasets |= dict.fromkeys(owners, path)
+    elif labelled:
+        _give_sheet(path, labelled, tables, roles)
+    elif described and _gives_names(table):
+        if free := [data for data in described if data not in roles.feature_names]:
+            roles.feature_names |= dict.fromkeys(free, path)
+        else:
+            roles.left_out[path] = f"{roles.feature_names[described[0]]} names the features already"
+    elif described and (of_features or not has_numbers):
+        roles.left_out[path] = (
+            f"it describes the features of {listing(described)}. As `feature_names`, it would rename them, and "
+            "merge those that share a name"
+        )
+    elif not has_numbers:
+        roles.left_out[path] = (
+            "it has no numbers, and lists neither the observations nor the features of another file"
+        )
+    else:
+        return
+    del roles.datasets[path]
+
+
+def _names_files(sheet: Sheet, ids: Sequence[str]) -> bool:
+    """Whether the sheet's samples are words within these names, as in `LFQ intensity C1`."""
+    return (
+        len(ids) < 2000
+        and len(sheet.table) < 2000
+        and len({sheet.named_in(name) for name in ids} - {None}) > max(2, len(sheet.table) / 2)
+    )
+
+
+def _give_sheet(path: str, owners: list[str], tables: dict[str, Table], roles: Roles) -> None:
+    """A dataset takes one sheet: the one with most columns."""
+    for data in owners:
+        rivals = [name for name in (roles.datasets[data], path) if name is not None]
+        roles.datasets[data] = best = max(rivals, key=lambda name: len(tables[name].names))
+        for name in set(rivals) - set(roles.datasets.values()):
+            roles.left_out[name] = f"{data} takes one sample sheet, which is {best}. Join the two to use both"
+        roles.left_out.pop(best, None)
+
+
+def _gives_names(table: Table) -> bool:
+    """Whether a table of features gives each a name, and does not sort them into a few kinds."""
+    heads = [squeezed(name) for name in table.names]
+    if any(map(_TAXONOMY.fullmatch, heads)):
+        return False
+    varied = np.all([table.holds_text(i) and len(table.factors(i)[1]) > len(table) / 10 for i in (0, -1)])
+    return any(map(SYMBOL_HEADER.fullmatch, heads)) or (len(heads) == 2 and bool(varied))
+
+
+def _one_for_each_sample(files: list[str]) -> list[str]:
+    """The files, with one pattern in place of those that hold one sample each."""
+    series: dict[tuple[int, str], list[str]] = {}
+    for path in files:
+        is_table = os.path.isfile(path) and suffix(path) not in (".gmt", ".gmx", ".cls")
+        if is_table and recognise(path, DatasetSpec(path="*")) is ONE_SAMPLE:
+            series.setdefault((len(Path(path).parts), suffix(path)), []).append(path)
+    for paths in series.values():
+        if len(paths) > 1:
+            pattern = os.path.join(*map(_wildcard, zip(*(Path(path).parts for path in paths), strict=True)))
+            given = {os.path.normpath(path) for path in files}
+            if strays := sorted(set(glob.glob(pattern)) - given):
+                raise MvflowError(
+                    f"The samples' files would be read as {pattern}, which also matches {listing(strays, 3)}. "
+                    "Name those too, or move them, or give a narrower pattern in quotes."
+                )
+            files = [pattern, *(path for path in files if path not in paths)]
+    return files
+
+
+def _shared_start(names: Sequence[str]) -> str:
+    return names[0][: [*(len(set(letters)) > 1 for letters in zip(*names, strict=False)), True].index(True)]
+
+
+def _wildcard(names: tuple[str, ...]) -> str:
+    if len(set(names)) == 1:
+        return glob.escape(names[0])
+    start = _shared_start(names).rstrip("0123456789")
+    end = _shared_start([name[len(start) :][::-1] for name in names])[::-1].lstrip("0123456789")
+    return f"{glob.escape(start)}*{glob.escape(end)}"
 
 
 def _patterns(files: list[str]) -> list[str]:
     series: dict[str, list[str]] = {}
-    for path in files:
+    for path in _one_for_each_sample(files):
         folder, name = os.path.split(path)
         stem, dot, extension = name.partition(".")
         pattern = re.sub(r"\d+([-_]\d+)*", "*", glob.escape(stem)) + dot + glob.escape(extension)
@@ -92,6 +246,6 @@ def _patterns(files: list[str]) -> list[str]:
     found = []
     for pattern, paths in series.items():
         whole = len(paths) > 1 and sorted(glob.glob(pattern)) == sorted(paths)
-        separate = re.search(r"GSE\*|\.(gct|h5ad|gmt|gmx|cls)", pattern)  # these are whole studies
+        separate = re.search(r"GSE\*|\.(gct|h5ad|gmt|gmx|cls|mtx)", pattern)  # these are whole studies
         found += [pattern] if whole and not separate else paths
     return found

@@ -13,6 +13,7 @@ from mvflow.storage.swap import recover
 from mvflow.version import __version__
 
 _KEEP_IN_PLACE = {"value", "id", "encoding", "dates"}
+_TABLE_NAME = re.compile(r"(?i)\.(csv|tsv|tab|txt|xlsx|parquet)(\.(gz|bz2|xz|zip))?$")
 
 
 def is_zarr(location: str | Path) -> bool:
@@ -32,7 +33,7 @@ def data_files(spec: DatasetSpec) -> list[str]:
         return [spec.path]
     if not glob.has_magic(spec.path):
         raise not_found(spec.path)
-    found = [name for name in glob.glob(spec.path, recursive=True) if name != spec.samples]
+    found = [name for name in glob.glob(spec.path, recursive=True) if name not in side_files(spec)]
     if not found:
         folder = Path(spec.path).parent
         present = f" {nearest(Path(spec.path).name, sorted(os.listdir(folder)))}" if folder.is_dir() else ""
@@ -40,14 +41,46 @@ def data_files(spec: DatasetSpec) -> list[str]:
     return sorted(found, key=natural_order)
 
 
+def names_file(spec: DatasetSpec) -> str | None:
+    """The table of `feature_names`, unless that is a column of the data."""
+    given = spec.feature_names
+    return given if given and (os.path.isfile(given) or _TABLE_NAME.search(given)) else None
+
+
+def side_files(spec: DatasetSpec) -> list[str]:
+    """The sample sheet and the table of feature names, where the dataset has them."""
+    return [name for name in (spec.samples, names_file(spec)) if name is not None]
+
+
+def matrix_market_file(path: str) -> str | None:
+    """The MatrixMarket file that a path names, or the only one in that folder."""
+    names = [os.path.join(path, name) for name in os.listdir(path)] if os.path.isdir(path) else [path]
+    found = [name for name in names if re.search(r"(?i)\.mtx(\.gz)?$", name)]
+    return found[0] if len(found) == 1 else None
+
+
+def companions(path: str) -> list[str]:
+    """The lists of barcodes and of features that lie beside a MatrixMarket file, under the same prefix."""
+    if (match := re.fullmatch(r"(?is)(.*?)(matrix)?\.mtx(\.gz)?", path)) is None:
+        return []
+    found = []
+    for kinds in (["barcodes"], ["features", "genes"]):
+        names = [f"{match[1]}{kind}.tsv{packed}" for kind in kinds for packed in (".gz", "")]
+        found += [name for name in names if os.path.isfile(name)][:1]
+    return found
+
+
+def _with_companions(files: list[str]) -> list[str]:
+    return [*files, *(name for path in files for name in companions(path))]
+
+
 def input_files(spec: DatasetSpec) -> list[str]:
-    """Everything that the dataset reads: its data, then its sample sheet."""
-    files = data_files(spec)
-    if spec.samples is not None:
-        if not os.path.exists(spec.samples):
-            raise not_found(spec.samples)
-        files.append(spec.samples)
-    return files
+    """Everything that the dataset reads: its data, then its sample sheet and its table of feature names."""
+    files = _with_companions(data_files(spec))
+    for name in side_files(spec):
+        if not os.path.exists(name):
+            raise not_found(name)
+    return [*files, *side_files(spec)]
 
 
 def natural_order(text: str) -> tuple[list[str | int], str]:
@@ -66,12 +99,15 @@ def short_names(files: list[str]) -> list[str]:
 def settings_fingerprint(spec: DatasetSpec) -> str:
     """A digest of all that shapes the array except the data files themselves."""
     sheet = None if spec.samples is None else file_fingerprint(spec.samples)
-    return digest(__version__, spec.reading_settings(), sheet)
+    settings = spec.reading_settings()
+    if (names := names_file(spec)) is not None:
+        settings["feature_names"] = file_fingerprint(names)
+    return digest(__version__, settings, sheet)
 
 
 def fingerprint(spec: DatasetSpec) -> str:
     """A digest that changes whenever ingesting the dataset could give another array."""
-    files = data_files(spec)
+    files = _with_companions(data_files(spec))
     return digest(settings_fingerprint(spec), short_names(files), [file_fingerprint(name) for name in files])
 
 

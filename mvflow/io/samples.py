@@ -2,20 +2,27 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from mvflow.errors import MvflowError, listing
+from mvflow.io.columns import Account, account
 from mvflow.io.labelled import WEEKDAYS, as_text, identifiers, is_dated, label_name, repeated, with_notes
 from mvflow.io.parsing.table import Table, TableOptions, read_table
+from mvflow.io.parsing.table_layout import squeezed
 from mvflow.io.parsing.text import first_text, read_text, suffix
 from mvflow.io.parsing.times import looks_like_time, parse_times
+from mvflow.io.parsing.unread import refuse_unread
 from mvflow.io.spec import DAY_SECONDS, DatasetSpec
 
 NO_LABEL = ("NA", "NaN", "nan", "#N/A", "<NA>")
+_OF_A_LANE = re.compile(
+    r".*(fastq|file|path|md5|lane|flowcell|barcode).*|(fq|r|read|index)[12]|(sra|seq)?run(id|accession|date)?|unit(name)?"
+    r"|index|bam|sra|experiment|library(id|name)?|bases|bytes|spots|reads|avgspotlen|(create|release)date"
+)
 
 
 def label_text(table: Table, column: int) -> np.ndarray:
@@ -40,11 +47,11 @@ def _stem(identifier: str) -> str:
 
 def _match(ids: Sequence[str] | np.ndarray, listed: Sequence[str] | np.ndarray) -> np.ndarray:
     """Each identifier's row in the sheet, or -1. An inexact match must be the only one on both sides."""
-    rows = np.full(len(ids), -1)
+    rows, distinct = np.full(len(ids), -1), {text: row for row, text in enumerate(listed)}
     plain: Callable[[str], str]
     for plain in (str, _loose, _stem):
         taken = set(rows.tolist())
-        theirs = [(plain(text), row) for row, text in enumerate(listed) if text and row not in taken]
+        theirs = [(plain(text), row) for text, row in distinct.items() if text and row not in taken]
         ours = [(plain(ids[i]), i) for i in np.flatnonzero(rows < 0).tolist()]
         unclear = {*repeated(key for key, _ in ours), *repeated(key for key, _ in theirs)}
         row_of = dict(theirs)
@@ -63,6 +70,8 @@ class Sheet:
     table: Table
     spec: DatasetSpec
     notes: list[str]
+    columns: Account = field(default_factory=dict)
+    """What `join` made of each column."""
 
     def _candidates(self) -> list[int]:
         named = None if self.spec.id is None else self.table.search(self.spec.id)
@@ -72,6 +81,17 @@ class Sheet:
         """How many of these identifiers the sheet lists."""
         own = {_stem(text) for text in ids}
         return max(len(own & {_stem(text) for text in self.table.factors(i)[1]}) for i in self._candidates())
+
+    def named_in(self, text: str) -> str | None:
+        """The longest of the sheet's identifiers that a file's name holds as whole words, if any."""
+        for i in self._candidates():
+            listed = [cell for cell in self.table.text(i) if cell]
+            if len(set(listed)) < len(listed) and i != self._candidates()[0]:
+                continue
+            found = [cell for cell in listed if cell in text and not (cell.isdecimal() and cell != text)]
+            if found := [c for c in found if re.search(rf"(?<![^\W_]){re.escape(c)}(?![^\W_])", text)]:
+                return str(max(found, key=len))
+        return None
 
     def _keys(self, column: int, dated: bool) -> np.ndarray:
         texts = self.table.text(column)
@@ -106,21 +126,38 @@ class Sheet:
                 "the observations, in different ways. Name the right one in `id`."
             )
         columns = {i: label_text(self.table, i) for i in range(len(self.table.names)) if i != key}
-        self._check_unique(keys[key], list(columns.values()))
+        notes = [*self.notes, *self._merge_lanes(keys[key], columns)]
         rows = found[key]
         names = [self.table.names[i] or f"column_{i + 1}" for i in columns]
         if again := repeated(names):
             raise MvflowError(f"{source} has more than one column called {listing(again)}. Rename them.")
         labels = {n: np.where(rows >= 0, c[rows], "") for n, c in zip(names, columns.values(), strict=True)}
-        return _assign(array, labels, source, [*self.notes, *_join_notes(ids, keys[key], rows, source)])
+        self.columns = account(self.table.names, {"identifiers": [key], "labels": list(columns)})
+        return _assign(array, labels, source, [*notes, *_join_notes(ids, keys[key], rows, source)])
 
-    def _check_unique(self, keys: np.ndarray, columns: list[np.ndarray]) -> None:
-        distinct = {row for row in zip(keys, *columns, strict=True) if row[0]}
-        if again := repeated(row[0] for row in distinct):
-            raise MvflowError(
-                f"{self.table.source} lists {listing(sorted(again))} more than once, with other labels. "
-                "Keep one row for each observation."
-            )
+    def _merge_lanes(self, keys: np.ndarray, columns: dict[int, np.ndarray]) -> list[str]:
+        """Give all rows of one observation the same labels, if they differ only as sequencing lanes do."""
+        again = {key: np.flatnonzero(keys == key) for key in repeated(keys) if key}
+        differing = {
+            i: [key for key, rows in again.items() if len(set(c[rows])) > 1] for i, c in columns.items()
+        }
+        differing = {i: found for i, found in differing.items() if found}
+        names = self.table.names
+        for i, found in differing.items():
+            files = all(re.search(r"(?i)\.(f(ast)?q|bam|cram)(\.gz)?$|^$", cell) for cell in columns[i])
+            if not (files or _OF_A_LANE.fullmatch(squeezed(names[i]))):
+                raise MvflowError(
+                    f"{self.table.source} lists {listing(sorted(found))} more than once, with other labels in "
+                    f"'{names[i]}'. Keep one row for each observation, or remove that column."
+                )
+            for key in found:
+                columns[i][again[key]] = "; ".join(filter(None, dict.fromkeys(columns[i][again[key]])))
+        if not differing:
+            return []
+        return [
+            f"{len(again):,} observation(s) have several rows in {Path(self.table.source).name}, as for sequencing "
+            f"lanes, and each was read as one. The rows differ only in {listing(names[i] for i in differing)}."
+        ]
 
 
 def _join_notes(ids: np.ndarray, listed: np.ndarray, rows: np.ndarray, source: str) -> list[str]:
@@ -197,16 +234,46 @@ def read_cls(path: str, encoding: str | None = None) -> Classes:
         )
     if set(seen) <= set(names):
         return Classes(path, labels, notes)
+    meaning = _class_codes(seen, names, path) if all(map(str.isdecimal, seen)) else _class_words(seen, names)
+    if meaning is None:
+        notes.append(
+            f"The labels in {Path(path).name} are not its classes ({listing(names)}), and were kept as written."
+        )
+        return Classes(path, labels, notes)
+    notes.append(f"In {Path(path).name}, {listing(f'{code} is {meaning[code]}' for code in seen)}.")
+    return Classes(path, [meaning[label] for label in labels], notes)
+
+
+def _class_codes(seen: list[str], names: list[str], path: str) -> dict[str, str]:
     codes = [str(i) for i in range(len(names))]
-    meaning = dict(zip(codes if set(seen) <= set(codes) else seen, names, strict=False))
+    meaning = dict(zip(codes if set(seen) <= set(codes) else sorted(seen, key=int), names, strict=False))
     if list(meaning)[: len(seen)] != seen and len(seen) == len(names):
         # GenePattern takes 0 for the first name, and GSEA takes the first label that appears.
         raise MvflowError(
-            f"{path}: the labels start with {seen[0]}, which some programs take for {meaning[seen[0]]} and "
-            f"others for {names[0]}. Write the class names in place of the numbers."
+            f"{path}: the labels appear in the order {listing(seen)}, which some programs take for "
+            f"{listing(meaning[code] for code in seen)} and others for {listing(names)}. "
+            "Write the class names in place of the numbers."
         )
-    notes.append(f"In {Path(path).name}, {listing(f'{code} is {meaning[code]}' for code in seen)}.")
-    return Classes(path, [meaning[label] for label in labels], notes)
+    return meaning
+
+
+def _class_words(seen: list[str], names: list[str]) -> dict[str, str] | None:
+    """The class that each label spells or abbreviates, as `ctl` does `Control`. None if that is unclear."""
+
+    def shortens(short: str, long: str) -> bool:
+        letters = iter(long)
+        return short[:1] == long[:1] and all(letter in letters for letter in short)
+
+    meaning: dict[str, str] = {}
+    for fits in (str.__eq__, lambda a, b: shortens(a, b) or shortens(b, a)):
+        for label in seen:
+            free = [n for n in names if n not in meaning.values() and fits(squeezed(label), squeezed(n))]
+            if label not in meaning and len(free) == 1:
+                meaning[label] = free[0]
+    rest = [label for label in seen if label not in meaning]
+    free = [name for name in names if name not in meaning.values()]
+    in_order = not meaning and all(len(label) == 1 for label in seen) and seen == sorted(seen)
+    return meaning | dict(zip(rest, free, strict=False)) if not rest or len(free) == 1 or in_order else None
 
 
 def is_label_list(path: str) -> bool:
@@ -240,6 +307,7 @@ def read_samples(spec: DatasetSpec) -> Sheet | Classes | None:
         labels = bracketed_integers(read_text(spec.samples, spec.encoding, notes), spec.samples)
         notes.append("The labels are in PEMS-SF's form, and 1 was read as Sunday.")
         return Classes(spec.samples, sunday_first(labels, spec.samples), notes, "weekday")
+    refuse_unread(spec.samples)
     table = read_table(spec.samples, TableOptions(spec.encoding, header=True, ragged=True), notes)
     if len(table.names) < 2:
         raise MvflowError(

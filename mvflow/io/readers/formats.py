@@ -9,13 +9,17 @@ import xarray as xr
 
 from mvflow.errors import MvflowError, listing
 from mvflow.io.data_store import DataStore
-from mvflow.io.fingerprint import is_zarr
+from mvflow.io.feature_names import no_such_names, renamed_by_table
+from mvflow.io.fingerprint import is_zarr, matrix_market_file, names_file
 from mvflow.io.fold import resample_folded
 from mvflow.io.parsing.numbers import blank_markers
 from mvflow.io.parsing.table import PARQUET, WORKBOOKS, TableOptions, read_table
 from mvflow.io.parsing.text import first_text, suffix
+from mvflow.io.parsing.unread import refuse_unread
 from mvflow.io.readers import bare_arrays, clearinghouse, expression, labelled_arrays, pems_sf, series
 from mvflow.io.readers.matrix import read_matrix
+from mvflow.io.readers.matrix_market import read_10x
+from mvflow.io.readers.per_sample import quantifier, read_sample
 from mvflow.io.readers.sensors import read_sensors
 from mvflow.io.samples import Classes, Sheet
 from mvflow.io.spec import DatasetSpec
@@ -23,19 +27,12 @@ from mvflow.storage import lazy
 from mvflow.storage.manifest import is_own_store
 
 _ALWAYS = {"id", "encoding", "dates", "missing_value", "repeats", "duplicates", "transform"}
+_ALWAYS |= {"distances", "aggregate_by", "min_count"}
 _TABLE = "labels ignore decimal header sheet"
 _ARRAY = "value dims observations time start step resample timezone"
-_CODE = "is a format that runs code when it is loaded, which mvflow never does. Export"
-_REFUSED = {
-    **dict.fromkeys((".pkl", ".pickle", ".joblib", ".pt"), f"{_CODE} it as Parquet, NetCDF or .npy"),
-    **dict.fromkeys((".rds", ".rda", ".rdata"), "holds R objects. Export the matrix with write.csv"),
+_NOT_DATA = {
     **dict.fromkeys((".gmt", ".gmx"), "holds sets of features. Give it as an analysis's `sets`"),
     ".cls": "holds labels. Give it as `samples`, with the matrix as `path`",
-    **dict.fromkeys(
-        (".h5", ".hdf5", ".gctx", ".loom"),
-        "is HDF5 of a layout that is not read. Export it as .h5ad or NetCDF",
-    ),
-    ".json": "is JSON, which is not read. Export it as CSV or Parquet",
 }
 
 
@@ -55,7 +52,9 @@ def _read_own_store(location: str, spec: DatasetSpec) -> xr.DataArray:
     return resample_folded(array, spec.resample, location)
 
 
-MATRIX_TABLE = Format("a table without `time` or `step`", None, f"{_TABLE} observations")
+MATRIX_TABLE = Format("a table without `time` or `step`", None, f"{_TABLE} observations value feature_names")
+ONE_SAMPLE = Format("one sample's quantities", None, "value decimal feature_names")
+TEN_X = Format("a MatrixMarket file", read_10x, "value feature_names")
 SENSOR_TABLE = Format("a table of readings", None, f"{_TABLE} time sensor value start step resample timezone")
 NUMPY = Format("a NumPy array", bare_arrays.read_numpy, _ARRAY)
 MATLAB = Format("a MATLAB array", bare_arrays.read_matlab, _ARRAY)
@@ -63,20 +62,21 @@ _NETCDF = Format("a NetCDF file", labelled_arrays.read_netcdf, _ARRAY)
 _CLEARINGHOUSE = Format(
     "a PeMS clearinghouse file", clearinghouse.read_clearinghouse, "value resample timezone decimal"
 )
-_GCT = Format("a GCT file", expression.read_gct, "decimal")
+_GCT = Format("a GCT file", expression.read_gct, "decimal feature_names")
 _TS = Format("a .ts file", series.read_ts)
 _ARFF = Format("an ARFF file", series.read_arff, "labels")
 _BY_SUFFIX = {
     **dict.fromkeys((".npy", ".npz"), NUMPY),
     **dict.fromkeys((".nc", ".nc4", ".cdf", ".netcdf"), _NETCDF),
     ".mat": MATLAB,
-    ".h5ad": Format("an AnnData file", expression.read_h5ad, "value"),
+    ".h5ad": Format("an AnnData file", expression.read_h5ad, "value feature_names"),
     ".gct": _GCT,
     ".ts": _TS,
     ".arff": _ARFF,
 }
 _BY_CONTENT = [
     (expression.GCT_VERSION, _GCT),
+    (re.compile("%%MatrixMarket"), TEN_X),
     (re.compile(r'"?!Series_'), Format("a GEO series matrix", expression.read_geo, "decimal")),
     (re.compile(r"\[ *[-+.\dN]"), Format("a file of PEMS-SF lines", pems_sf.read_day_lines, "step resample")),
     (re.compile(r"(?i)(?:[#%].*+\n\s*+)*+@problemname"), _TS),
@@ -91,37 +91,53 @@ def recognise(path: str, spec: DatasetSpec) -> Format:
             return Format("a store that mvflow wrote", _read_own_store, "resample")
         return Format("a Zarr store", labelled_arrays.read_zarr, _ARRAY)
     kind = suffix(path)
-    if kind in _REFUSED:
-        raise MvflowError(f"{path} {_REFUSED[kind]}.")
+    if kind in _NOT_DATA:
+        raise MvflowError(f"{path} {_NOT_DATA[kind]}.")
     if kind in _BY_SUFFIX:
         return _BY_SUFFIX[kind]
     if pems_sf.distribution_files(path):
         return Format("the PEMS-SF distribution", pems_sf.read_distribution, "step resample")
+    if matrix_market_file(path):
+        return TEN_X
     if os.path.isdir(path):
         raise MvflowError(
-            f"{path} is a folder, but neither a Zarr store nor the PEMS-SF distribution. "
+            f"{path} is a folder, but not a Zarr store, a 10x matrix or the PEMS-SF distribution. "
             f"Name a file in it, or a pattern such as {os.path.join(path, '*.csv')}."
         )
     if kind not in (*WORKBOOKS, *PARQUET):
+        refuse_unread(path)
         start = first_text(path)
         for pattern, found in _BY_CONTENT:
             if pattern.match(start):
                 return found
         if not spec.time and clearinghouse.ROW.search(start):
             return _CLEARINGHOUSE
+        if quantifier(path, start, spec):
+            return ONE_SAMPLE
     return SENSOR_TABLE if spec.time or spec.sensor or spec.step or spec.start else MATRIX_TABLE
 
 
 def read_file(path: str, spec: DatasetSpec, samples: Sheet | Classes | None) -> xr.DataArray:
     """The array in one file or store. A setting that would have no effect on it is refused."""
     found = recognise(path, spec)
-    if idle := spec.reading_settings().keys() - _ALWAYS - set(found.settings.split()):
+    idle = spec.reading_settings().keys() - _ALWAYS - set(found.settings.split())
+    names = names_file(spec)
+    if "feature_names" in idle and names is None:
+        raise no_such_names(spec, path, [])
+    if idle := idle - {"feature_names"}:
         keys = listing(f"`{key}`" for key in sorted(idle))
         raise MvflowError(
             f"{keys} would have no effect on {path}, which is {found.name}. Remove or complete the settings."
         )
+    array = _read(path, found, spec, samples)
+    return array if names is None else renamed_by_table(array, spec, names)
+
+
+def _read(path: str, found: Format, spec: DatasetSpec, samples: Sheet | Classes | None) -> xr.DataArray:
     if found.read is not None:
         return found.read(path, spec)
+    if found is ONE_SAMPLE and (program := quantifier(path, first_text(path), spec)):
+        return read_sample(path, program, spec, samples)
     notes: list[str] = []
     table = read_table(path, TableOptions.of(spec), notes)
     if found is SENSOR_TABLE:

@@ -1,38 +1,58 @@
 """Tables of observations and features, either way round, with or without columns of labels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mvflow.errors import MvflowError, listing
-from mvflow.io.labelled import MATRIX, labelled, repeated
+from mvflow.io.columns import account, left_out
+from mvflow.io.feature_names import SYMBOL_HEADER, names_column, no_such_names, renamed
+from mvflow.io.labelled import MATRIX, as_text, labelled, repeated
+from mvflow.io.parsing.numbers import is_gap, is_number
 from mvflow.io.parsing.table import Table
 from mvflow.io.parsing.table_layout import FEATURE_HEADER, ID_HEADER, squeezed
 from mvflow.io.parsing.times import looks_like_time
+from mvflow.io.readers import bookkeeping, proteins
 from mvflow.io.repeats import unique_features
-from mvflow.io.samples import Classes, Sheet, label_text
+from mvflow.io.samples import NO_LABEL, Classes, Sheet, label_text
 from mvflow.io.spec import DatasetSpec
 
 _FEATURECOUNTS = ["geneid", "chr", "start", "end", "strand", "length"]
-_LABEL_HEADER = re.compile(
-    r"group|class|label|condition|treatment|batch|cluster|replicate|sex|subject|target"
+_MORE_FEATURES = re.compile(
+    r"ensgene|(majority)?protein(ids|groups?)|(metabolite|compound|peptide)s?(id|name)?"
 )
+
+
+def names_features(header: str) -> bool:
+    """Whether a column lists features, to judge by its name."""
+    return bool(FEATURE_HEADER.fullmatch(squeezed(header)) or _MORE_FEATURES.fullmatch(squeezed(header)))
 
 
 def read_matrix(
     table: Table, spec: DatasetSpec, samples: Sheet | Classes | None, notes: list[str]
 ) -> xr.DataArray:
     """A table as (sample, feature)."""
-    left_out = table.find_all(spec.ignore, "ignore")
-    declared = table.find_all(spec.labels, "labels")
+    uses = {left_out("listed in `ignore`"): table.find_all(spec.ignore, "ignore")}
     if [squeezed(name) for name in table.names[:6]] == _FEATURECOUNTS:
-        left_out += range(1, 6)
+        uses[left_out("featureCounts' annotation")] = list(range(1, 6))
         table.names[6:] = _without_folders(table.names[6:], notes)
-    skipped = set(left_out)
+    skipped = {i for columns in uses.values() for i in columns}
     columns = [i for i in range(len(table.names)) if i not in skipped]
+    if quantities := proteins.quantities(table, columns, spec, samples, notes):
+        key = _identifier_column(table, columns, spec, samples) if spec.id else 0
+        return features_in_rows(table, key, quantities, spec, notes, uses=uses).assign_attrs(counts=False)
+    if spec.value is not None:
+        raise MvflowError(
+            f"`value` would have no effect on {table.source}, which is a table without `time` or `step`. "
+            "Remove or complete the settings."
+        )
+    table, row_labels = _without_label_rows(table, columns, spec, samples, notes)
+    declared = table.find_all([name for name in spec.labels if name not in row_labels], "labels")
     key = _identifier_column(table, [i for i in columns if i not in declared], spec, samples)
     columns = [i for i in columns if i != key]
     texts = [i for i in columns if i in declared or table.holds_text(i)]
@@ -42,7 +62,6 @@ def read_matrix(
             f"{table.source} has no column of numbers; its columns are {listing(table.names)}. "
             "Check that `path` names the measurements and `samples` the labels."
         )
-    ids = None if key is None else table.text(key)
     if stamped := timestamp_column(table, [i for i in (key, *texts) if i is not None]):
         if not table.has_header:
             raise MvflowError(
@@ -53,28 +72,103 @@ def read_matrix(
             f"'{stamped}' holds times, and neighbouring readings are rarely independent. "
             "Naming it in `time` makes each day one observation."
         )
-    if _in_rows(table, key, measured, texts, spec, samples, notes):
-        if coded := [i for i in measured if _is_label_name(table.names[i])]:
-            measured, texts = [i for i in measured if i not in coded], sorted([*texts, *coded])
-        values, features = table.numbers(measured, ids), [table.names[i] for i in measured]
-        labels = {table.names[i] or f"column_{i + 1}": label_text(table, i) for i in texts}
-        if len(labels) < len(texts):
-            raise MvflowError(f"{table.source} has two columns of labels with one name. Rename one of them.")
-        if found := [table.names[i] for i in texts if i not in declared]:
+    if not row_labels and _in_rows(table, key, measured, texts, spec, samples, notes):
+        if found := [
+            table.names[i] for i in columns if i not in declared and (i in texts or _is_code(table, i))
+        ]:
             notes.append(f"{len(found):,} column(s) were read as labels, not as features: {listing(found)}.")
-        values, names = unique_features(values, features, spec.repeats, table.source, notes)
-        return labelled(values, MATRIX, [ids, names], source=table.source, labels=labels, notes=notes)
-    if texts:
+        return _samples_in_rows(table, key, measured, texts, uses, spec, notes)
+    annotations = [i for i in measured if _annotates(table.names[i], spec, samples)]
+    if len(annotations) < len(measured):
+        measured, texts = sorted(set(measured) - set(annotations)), sorted([*texts, *annotations])
+    if unused := [table.names[i] for i in texts if table.names[i] != spec.feature_names]:
         notes.append(
-            f"{len(texts):,} column(s) describe the features, and were left out: "
-            f"{listing(table.names[i] for i in texts)}."
+            f"{len(unused):,} column(s) describe the features, and were left out: {listing(unused)}."
         )
-    return features_in_rows(table, ids, measured, spec, notes)
+    labels = {name: [row[i] for i in measured] for name, row in row_labels.items()}
+    return features_in_rows(table, key, measured, spec, notes, labels, uses=uses)
 
 
-def _is_label_name(name: str) -> bool:
-    """Whether a column of numbers is a code and not a measurement, to judge by its name."""
-    return bool(_LABEL_HEADER.fullmatch(squeezed(name)) or ID_HEADER.fullmatch(squeezed(name)))
+def _is_code(table: Table, column: int) -> bool:
+    return bookkeeping.is_label_name(table.names[column])
+
+
+def _annotates(name: str, spec: DatasetSpec, samples: Sheet | Classes | None) -> bool:
+    if not (bookkeeping.is_annotation(name) or name == spec.feature_names):
+        return False
+    return not (isinstance(samples, Sheet) and samples.overlap([name]))
+
+
+def _samples_in_rows(
+    table: Table,
+    key: int | None,
+    measured: list[int],
+    texts: list[int],
+    uses: dict[str, list[int]],
+    spec: DatasetSpec,
+    notes: list[str],
+) -> xr.DataArray:
+    if names_column(spec) is not None:
+        raise no_such_names(spec, table.source, [])
+    ids, names = None if key is None else table.text(key), as_text(table.names)
+    coded = [i for i in measured if _is_code(table, i)]
+    places = np.setdiff1d(measured, coded).astype(int)
+    places = places[bookkeeping.real_features(names[places], notes)]
+    values = table.numbers(places.tolist(), ids)
+    if found := bookkeeping.covariates(values, names[places], notes):
+        coded += places[found].tolist()
+        values, places = np.delete(values, found, axis=1), np.delete(places, found)
+    texts = sorted([*texts, *coded])
+    labels = {table.names[i] or f"column_{i + 1}": label_text(table, i) for i in texts}
+    if len(labels) < len(texts):
+        raise MvflowError(f"{table.source} has two columns of labels with one name. Rename one of them.")
+    uses = uses | {"identifiers": [] if key is None else [key], "labels": texts}
+    uses |= {"features": [i for i in places if names[i]], left_out("unnamed, tallies or decoys"): measured}
+    values, features = unique_features(values, names[places], spec.repeats, table.source, notes)
+    array = labelled(values, MATRIX, [ids, features], source=table.source, labels=labels, notes=notes)
+    return array.assign_attrs(columns=account(table.names, uses))
+
+
+def _without_label_rows(
+    table: Table, columns: list[int], spec: DatasetSpec, samples: Sheet | Classes | None, notes: list[str]
+) -> tuple[Table, dict[str, list[str]]]:
+    """Take out the rows that label the columns, such as MetaboAnalyst's `Label`, and give their cells by name."""
+    if spec.observations == "rows" or not table.has_header or len(columns) < 3 or len(table) < 2:
+        return table, {}
+    names, labels, rows = table.text(columns[0]), {}, list[int]()
+    declared = [name for name in spec.labels if name in names and table.search(name) is None]
+    in_columns = spec.observations == "columns" or names_features(table.names[columns[0]])
+    in_columns = in_columns or (
+        isinstance(samples, Sheet) and samples.overlap(table.names) > len(columns) / 2
+    )
+    last = _row(table, len(table) - 1, columns[1:200])
+    numeric = [i for i, cell in zip(columns[1:200], last, strict=True) if is_number(cell) or is_gap(cell)]
+    for row, name in enumerate(names[:-1]):
+        cells = [cell for cell in _row(table, row, numeric) if not is_gap(cell)]
+        words, kinds = sum(not is_number(cell) for cell in cells), len(set(cells))
+        if bookkeeping.describes_samples(name) and name not in names[row + 1 :]:
+            codes = 1 < kinds <= len(cells) / 2 and all(map(str.isdecimal, cells)) and not name.isupper()
+            is_label = words > 0 or codes or (bool(rows) and not name.isupper())
+        else:
+            is_label = words > len(cells) / 2 and (bool(rows) or (in_columns and kinds > 1))
+        if not (is_label and name):
+            break
+        rows.append(row)
+    rows = sorted({*rows, *np.flatnonzero(np.isin(names, declared)).tolist()})
+    if not rows:
+        return table, {}
+    for row in rows:
+        cells = _row(table, row, range(len(table.names)))
+        labels[names[row]] = ["" if cell in NO_LABEL else cell for cell in cells]
+    notes.append(
+        f"{len(rows):,} row(s) were read as labels of the samples, not as features: {listing(labels)}."
+    )
+    kept = ~np.isin(np.arange(len(table)), rows)
+    return replace(table, columns=[column.filter(kept) for column in table.columns]), labels
+
+
+def _row(table: Table, row: int, columns: Sequence[int]) -> list[str]:
+    return [cell.strip() for cell in as_text(table.columns[i][row].as_py() for i in columns)]
 
 
 def timestamp_column(table: Table, columns: Sequence[int]) -> str | None:
@@ -88,23 +182,57 @@ def timestamp_column(table: Table, columns: Sequence[int]) -> str | None:
 
 def features_in_rows(
     table: Table,
-    features: np.ndarray | None,
+    key: int | None,
     measured: Sequence[int],
     spec: DatasetSpec,
     notes: list[str],
-    labels: dict[str, list[str]] | None = None,
+    labels: Mapping[str, Sequence[str]] | None = None,
+    *,
+    uses: Mapping[str, Sequence[int]] | None = None,
+    additive: bool = False,
 ) -> xr.DataArray:
-    """The array of a table with a column for each sample."""
-    values = table.numbers(measured, features).T
+    """The array of a table with a column for each sample. `key` is the column that lists the features."""
+    described = sorted(set(range(len(table.names))) - set(measured))
+    flags = [i for i in described if bookkeeping.FLAG_HEADER.fullmatch(squeezed(table.names[i]))]
+    listed = features = None if key is None else table.text(key)
+    values, found = table.numbers(measured, features).T, dict[str, Any](labels or {})
     if features is not None:
-        if (tallies := np.array([name.startswith("__") for name in features])).any():
-            notes.append(
-                f"{tallies.sum()} row(s) are HTSeq's tallies, and were left out: {listing(features[tallies])}."
-            )
-            values, features = values[:, ~tallies], features[~tallies]
+        kept = proteins.unflagged(table, flags, features, notes)
+        kept[kept] = bookkeeping.real_features(features[kept], notes)
+        if not kept.all():
+            values, features = values[:, kept], features[kept]
+        if facts := bookkeeping.covariates(values, features, notes):
+            found |= {features[i]: values[:, i] for i in facts}
+            values, features = np.delete(values, facts, axis=1), np.delete(features, facts)
         values, features = unique_features(values, features, spec.repeats, table.source, notes)
+    naming = _names_column(table, [i for i in described if i != key], spec, notes)
     ids = [table.names[i] for i in measured] if table.has_header else None
-    return labelled(values, MATRIX, [ids, features], source=table.source, labels=labels, notes=notes)
+    array = labelled(values, MATRIX, [ids, features], source=table.source, labels=found, notes=notes)
+    own = {
+        "identifiers": [] if key is None else [key],
+        "feature names": naming,
+        "marks rows to leave out": flags,
+    }
+    rest = {"samples": measured, left_out("not a sample"): described}
+    array = array.assign_attrs(
+        columns=account(table.names, {**own, **(uses or {}), **rest}), additive=additive
+    )
+    if not naming:
+        return array
+    pairs = zip(array["feature"].values if listed is None else listed, table.text(naming[0]), strict=True)
+    return renamed(array, pairs, spec, f"the column '{table.names[naming[0]]}'")
+
+
+def _names_column(table: Table, described: list[int], spec: DatasetSpec, notes: list[str]) -> list[int]:
+    """The column that `feature_names` asks for, if it asks for one."""
+    if (wanted := names_column(spec)) is not None:
+        if (found := table.search(wanted)) is None or found not in described:
+            raise no_such_names(spec, table.source, [table.names[i] for i in described])
+        return [found]
+    symbols = [table.names[i] for i in described if SYMBOL_HEADER.fullmatch(squeezed(table.names[i]))]
+    if symbols and spec.feature_names is None and spec.id is None:
+        notes.append(f"`feature_names: {symbols[0]}` would name the features by that column.")
+    return []
 
 
 def _without_folders(paths: list[str], notes: list[str]) -> list[str]:
@@ -129,7 +257,7 @@ def _identifier_column(
     if not columns:
         return None
     first, head = columns[0], squeezed(table.names[columns[0]])
-    if FEATURE_HEADER.fullmatch(head):
+    if names_features(head):
         return first
     # A subject measured twice is a label that pairs rows, so a familiar name is not enough.
     for i in columns:
@@ -185,7 +313,7 @@ def _in_rows(
     head = "" if key is None else squeezed(table.names[key])
     if spec.labels or (head not in ("", "id", "name", "index") and ID_HEADER.fullmatch(head)):
         return True
-    in_rows = not FEATURE_HEADER.fullmatch(head)
+    in_rows = not names_features(head)
     if not in_rows or (key is not None and not texts):
         notes.append(
             f"Each {'row' if in_rows else 'column'} of {Path(table.source).name} was taken as one observation. "

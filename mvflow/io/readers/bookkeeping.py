@@ -1,0 +1,102 @@
+"""What a matrix holds beside its measurements: tallies, decoys, annotations, and facts about the samples."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from mvflow.errors import listing
+from mvflow.io.parsing.table_layout import ID_HEADER, squeezed
+
+_NOT_FEATURES = {
+    "an aligner's tallies": re.compile(
+        r"__.*|X__(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
+        r"|no_feature|too_low_aQual|not_aligned|alignment_not_unique|N_(unmapped|multimapping|noFeature|ambiguous)"
+        r"|Unassigned_[A-Z]\w+|UNMAPPED|UNINTEGRATED(\|.*)?|UNGROUPED(\|.*)?|\*"
+    ),
+    "decoys or contaminants": re.compile(
+        r"(REV__|CON__|DECOY_|contam_|(?i:rev|decoy|reverse)_(sp|tr)\||(sp\|)?Cont_[A-Z]\d).*"
+    ),
+}
+FLAG_HEADER = re.compile(r"reverse|(is)?decoy|(potential|is)?contaminant|onlyidentifiedbysite")
+"""Columns that mark the rows which a search engine doubts."""
+
+_ANNOTATION = re.compile(
+    r"(gene|transcript|tx|exon|feature|sequence|eff|effective|union)?(length|len|width)(bp|kb)?"
+    r"|(gene|tx|chrom)?(start|end|stop)(position|pos)?(bp)?|chr|chrom|chromosome(name)?|strand|pos|position"
+    r"|(entrez|ncbi)(gene)?(id)?|geneid|(ncbi)?tax(onomy)?id|gc(content|percent)|(pct|percent)gc|confidence"
+    r"|basemean|aveexpr|log2?(fc|foldchange|cpm)|foldchange|lfcse|stat|(adj)?[pq]val(ue)?|padj|fdr"
+    r"|(row|average)?(mz|rt|retentiontime)(min|med|max)?|mass|(mw|molweight)(kda)?|score|charge"
+    r"|(numberof|n|unique|razorunique)?(peptides|proteins|psms)|(sequence)?coverage"
+    r"|(row|grand)?(total|sum|mean|average|median)"
+)
+_LABEL = re.compile(r"group|class|label|condition|treatment|batch|cluster|replicate|sex|subject|target")
+_COVARIATE = re.compile(
+    r"age(at\w+|in\w+|years?|yrs?|y|months?|weeks?|days?)?|bmi(kgm2)?|(body)?weight(kg|g)?|height(cm|m)?|gender"
+    r"|rin|pmi|smok(er|ing)(status)?|stage|grade|dose|day|week|year|time(point)?|visit|donor|site|plate|lane|run"
+    r"|(run|injection)order|lib(rary)?size|(total|n)(counts|reads|genes)|n(count|feature)rna|percentmt"
+    r"|genotype|phenotype|diagnosis|disease|status|tissue|(cell|sample)?type|response|outcome|survival(time)?"
+)
+_GENE_LIKE = re.compile(r"[A-Z][A-Z\d.-]+|\S*\d\S*")
+
+
+def real_features(names: Sequence[str] | np.ndarray, notes: list[str]) -> np.ndarray:
+    """Which names are not those of tallies, decoys or contaminants."""
+    kept, texts = np.ones(len(names), bool), np.asarray(names, dtype=object)
+    for what, pattern in _NOT_FEATURES.items():
+        found = np.array([pattern.fullmatch(name) is not None for name in texts], bool)
+        if found.any() and "no_feature" in texts[found]:  # as HTSeq wrote them before version 0.5.4
+            found |= texts == "ambiguous"
+        if found.any() and not found.all():
+            notes.append(
+                f"{found.sum():,} feature(s) are {what}, and were left out: {listing(texts[found])}."
+            )
+            kept &= ~found
+    return kept
+
+
+def is_annotation(header: str) -> bool:
+    """Whether a column beside the samples describes the features, to judge by its name."""
+    return bool(_ANNOTATION.fullmatch(squeezed(header)) or FLAG_HEADER.fullmatch(squeezed(header)))
+
+
+def is_label_name(name: str) -> bool:
+    """Whether a column of numbers is a code and not a measurement, to judge by its name."""
+    return bool(_LABEL.fullmatch(squeezed(name)) or ID_HEADER.fullmatch(squeezed(name)))
+
+
+def describes_samples(name: str) -> bool:
+    """Whether a name is that of a fact about the samples, such as their group or age."""
+    return bool(_LABEL.fullmatch(plain := squeezed(name)) or _COVARIATE.fullmatch(plain))
+
+
+def covariates(values: np.ndarray, names: Sequence[str] | np.ndarray, notes: list[str]) -> list[int]:
+    """The features that certainly describe the samples, as age does beside genes. Doubtful ones get a note."""
+    suspects = [i for i, name in enumerate(names) if describes_samples(name)]
+    if not suspects or len(others := np.delete(np.arange(len(names)), suspects)[:2000]) < 5:
+        return []
+    genes = len(others) >= 100 or (
+        len(others) >= 10 and np.mean([bool(_GENE_LIKE.fullmatch(names[i])) for i in others]) > 0.8
+    )
+    certain = [i for i in suspects if genes and not _could_be_gene(names[i], values[:, i], values[:, others])]
+    if certain:
+        notes.append(
+            f"{len(certain):,} name(s) describe the samples, and were read as labels, not as features: "
+            f"{listing(names[i] for i in certain)}."
+        )
+    if doubtful := [names[i] for i in suspects if i not in certain]:
+        notes.append(
+            f"{listing(doubtful)} may describe the samples, but will be tested as feature(s). "
+            "If so, list them under `labels`."
+        )
+    return certain
+
+
+def _could_be_gene(name: str, own: np.ndarray, others: np.ndarray) -> bool:
+    """Whether a feature is spelt like a gene's symbol, and has values like the other features'."""
+    own, others = own[np.isfinite(own)], others[np.isfinite(others)]
+    if not (own.size and others.size) or not name.isupper() or name == "BMI":
+        return False
+    only_whole = (own % 1 == 0).all() and own.any() and (others % 1 != 0).mean() > 0.5
+    reach = np.ptp(others) / 2
+    return not only_whole and bool(others.min() - reach <= np.median(own) <= others.max() + reach)

@@ -130,6 +130,11 @@ def _settings(
         raise MvflowError(
             "`samples`, `duplicates` and `missing` concern the whole store. Set them on the dataset that reads it."
         )
+    if spec.pools_observations:
+        raise MvflowError(
+            "`aggregate_by`, `min_count`, `thin` and `tmm` concern the whole store. "
+            "Set them on the dataset that reads it."
+        )
     for key in _DEFINING if earlier else ():
         if spec.reading_settings().get(key) != remembered.get(key):
             raise MvflowError(

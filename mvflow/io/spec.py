@@ -19,6 +19,7 @@ MissingPolicy = Literal["refuse", "drop_features", "drop_observations", "impute"
 Transform = Literal["cpm", "log2", "log2p1", "thin", "tmm", "clr"]
 
 _NOT_FOR_DISTANCES = {"aggregate_by", "min_count", "transform", "duplicates", "feature_names", "time", "step"}
+_TABLE_NAME = re.compile(r"(?i)\.(csv|tsv|txt|xlsx?|parquet|gz)$")
 
 DAY_SECONDS = 86_400
 _UNIT_SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
@@ -88,8 +89,8 @@ class DatasetSpec(Settings):
     """Columns to leave out. `*` stands for any text."""
 
     time: list[str] = Field(default=[])
-    """The column of timestamps (or a date column and a time column, or an array's time dimension).
-    Readings are folded into (day, sensor, time_of_day)."""
+    """The column of timestamps, or the columns that together give one (a date and a clock or hour; year, month,
+    day and hour), or an array's time dimension. Readings are folded into (day, sensor, time_of_day)."""
 
     sensor: list[str] = Field(default=[])
     """The column or columns that name the sensor, when a row holds one reading or one day of one sensor."""
@@ -213,9 +214,14 @@ class DatasetSpec(Settings):
 
         samples = None if self.samples is None else absolute(self.samples)
         paths = {"path": absolute(self.path), "samples": samples}
-        if self.feature_names is not None and os.path.isfile(table := absolute(self.feature_names)):
-            paths["feature_names"] = table
+        if (names := self.feature_names) and (os.path.isfile(absolute(names)) or _TABLE_NAME.search(names)):
+            paths["feature_names"] = absolute(names)
         return self.model_copy(update=paths)
+
+    @property
+    def counted(self) -> bool:
+        """Whether the settings take the values for counts."""
+        return bool(self.min_count or {"thin", "tmm", "cpm"} & set(self.transform))
 
     @property
     def pools_observations(self) -> bool:

@@ -1,4 +1,4 @@
-"""From a dataset's files to one labelled array: read, transform, merge, label, and drop duplicates."""
+"""From a dataset's files to one labelled array: read, merge, label, drop duplicates, aggregate, transform."""
 
 import datetime
 import re
@@ -10,11 +10,12 @@ import xarray as xr
 
 from mvflow.errors import MvflowError, listing
 from mvflow.io import checks
+from mvflow.io.assembly.aggregate import aggregated
 from mvflow.io.assembly.merge import Merge
-from mvflow.io.assembly.transform import transformed
+from mvflow.io.assembly.transform import finite, transformed
+from mvflow.io.distances import read_declared
 from mvflow.io.fingerprint import short_names
 from mvflow.io.labelled import is_dated, with_notes
-from mvflow.io.readers.formats import read_file
 from mvflow.io.samples import Classes, Sheet, read_samples
 from mvflow.io.spec import DatasetSpec
 from mvflow.storage import lazy
@@ -26,13 +27,17 @@ def read_parts(
     files: dict[str, str], spec: DatasetSpec, samples: Sheet | Classes | None, scratch: Path | None
 ) -> dict[str, xr.DataArray]:
     """Read files by name. Once they outgrow a fixed share of memory, their values wait in `scratch`."""
+    if spec.distances and len(files) > 1:
+        raise MvflowError(
+            f"`distances`: {spec.path} names {len(files)} files. Make each a dataset of its own."
+        )
     parts, held = {}, 0
     for number, (name, path) in enumerate(files.items()):
         own = spec
         if spec.start is not None and number:
             start = datetime.datetime.fromisoformat(spec.start) + datetime.timedelta(days=number)
             own = spec.model_copy(update={"start": start.isoformat()})
-        part = read_file(path, own, samples)
+        part = read_declared(path, own, samples)
         if spec.start is not None and len(files) > 1 and is_dated(part) and part.shape[0] > 1:
             raise MvflowError(
                 f"{path} holds {part.shape[0]} days, but with `start` each file of a pattern must hold one. "
@@ -42,8 +47,14 @@ def read_parts(
             held += part.nbytes
             if scratch is not None and held > _HELD_BYTES:
                 part = _spilled(part, scratch / f"{number}.npy")
-        parts[name] = transformed(part, spec, path)
+        part = finite(part, path)
+        parts[name] = transformed(part, spec, path) if _transformed_by_file(part, spec) else part
     return parts
+
+
+def _transformed_by_file(array: xr.DataArray, spec: DatasetSpec) -> bool:
+    """Days are, where they can be, so that a new file can join the days that are already stored."""
+    return is_dated(array) and not spec.pools_observations
 
 
 def _spilled(part: xr.DataArray, path: Path) -> xr.DataArray:
@@ -98,13 +109,18 @@ def assemble(
     spec: DatasetSpec,
     samples: Sheet | Classes | None,
 ) -> Assembly:
-    """Join the parts, and label them."""
+    """Join the parts, label them, and apply what is left of the settings."""
+    first = next(iter(parts.values()))
     merge = Merge(parts, spec.repeats) if len(parts) > 1 else None
-    array = (next(iter(parts.values())) if merge is None else merge.array).assign_attrs(notes=[])
+    array = (first if merge is None else merge.array).assign_attrs(first.attrs | {"notes": []})
     if samples is not None:
         array = samples.join(array)
     if spec.duplicates == "drop":
         array = _without_duplicates(array)
+    if spec.aggregate_by:
+        array = aggregated(array, spec)
+    if not _transformed_by_file(array, spec):
+        array = transformed(array, spec, spec.path)
     return Assembly(array, spec, by_file, merge)
 
 

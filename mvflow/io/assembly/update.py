@@ -66,7 +66,12 @@ def _extent(array: xr.DataArray) -> set[tuple[Any, str]]:
 def _still_valid(spec: DatasetSpec, marks: list[str], store: Path, verify: bool) -> list[Record]:
     """The records of the leading files that are unchanged, if the store can be cut back to just those."""
     # These settings make a day's values depend on the other files, in ways that the store does not record.
-    if spec.repeats != "refuse" or spec.duplicates == "drop" or spec.start is not None:
+    if (
+        spec.repeats != "refuse"
+        or spec.duplicates == "drop"
+        or spec.start is not None
+        or spec.pools_observations
+    ):
         return []
     attrs = stored_attrs(store) or {}
     made_with = attrs.get("format_version"), attrs.get("settings_fingerprint")

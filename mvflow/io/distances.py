@@ -10,7 +10,6 @@ from mvflow.errors import MvflowError, listing
 from mvflow.io.labelled import as_text, identifiers, labelled, numbered
 from mvflow.io.parsing.table import TableOptions, read_table
 from mvflow.io.readers.formats import MATRIX_TABLE, read_file, recognise
-from mvflow.io.samples import Classes, Sheet
 from mvflow.io.spec import DatasetSpec
 
 DIMS = ("sample", "distance_to")
@@ -22,21 +21,8 @@ class UndeclaredDistances(MvflowError):
     """A matrix of distances was given as if its columns were features."""
 
 
-def read_declared(path: str, spec: DatasetSpec, samples: Sheet | Classes | None) -> xr.DataArray:
-    """A file as distances or as features, whichever `spec` says. Distances never pass for features unasked."""
-    if spec.distances:
-        return read_distances(path, spec)
-    try:
-        array = read_file(path, spec, samples)
-    except MvflowError:
-        _refuse_undeclared(path, spec)
-        raise
-    if array.ndim == 2 and abs(array.shape[1] - array.shape[0]) <= 1:
-        _refuse_undeclared(path, spec)
-    return array
-
-
-def _refuse_undeclared(path: str, spec: DatasetSpec) -> None:
+def refuse_undeclared(path: str, spec: DatasetSpec) -> None:
+    """Raise if a file holds distances, and `spec` does not say whether it does."""
     if spec.distances is not None:
         return
     try:
@@ -58,12 +44,12 @@ def read_distances(path: str, spec: DatasetSpec) -> xr.DataArray:
     if rows is not None and columns is not None:
         values = values[:, _places(rows, columns, path)]
     names = next((given for given in (rows, columns) if given is not None), numbered(len(values)))
-    if fault := distance_fault(values, names):
+    if fault := _fault(values, names):
         raise MvflowError(f"`distances`: {path} {fault}")
     return labelled(values, DIMS, [names, names], source=path, notes=notes)
 
 
-def distance_fault(values: Floats, names: np.ndarray) -> str:
+def _fault(values: Floats, names: np.ndarray) -> str:
     """Why a square matrix is not one of distances, with the remedy; or "" if it is."""
     slack = _ROUNDING * np.abs(values[np.isfinite(values)]).max(initial=0)
     for is_bad, remedy in (

@@ -13,9 +13,10 @@ from mvflow.io import checks
 from mvflow.io.assembly.aggregate import aggregated
 from mvflow.io.assembly.merge import Merge
 from mvflow.io.assembly.transform import finite, transformed
-from mvflow.io.distances import read_declared
+from mvflow.io.distances import read_distances, refuse_undeclared
 from mvflow.io.fingerprint import short_names
 from mvflow.io.labelled import is_dated, with_notes
+from mvflow.io.readers.formats import read_file
 from mvflow.io.samples import Classes, Sheet, read_samples
 from mvflow.io.spec import DatasetSpec
 from mvflow.storage import lazy
@@ -37,7 +38,7 @@ def read_parts(
         if spec.start is not None and number:
             start = datetime.datetime.fromisoformat(spec.start) + datetime.timedelta(days=number)
             own = spec.model_copy(update={"start": start.isoformat()})
-        part = read_declared(path, own, samples)
+        part = _read_declared(path, own, samples)
         if spec.start is not None and len(files) > 1 and is_dated(part) and part.shape[0] > 1:
             raise MvflowError(
                 f"{path} holds {part.shape[0]} days, but with `start` each file of a pattern must hold one. "
@@ -50,6 +51,20 @@ def read_parts(
         part = finite(part, path)
         parts[name] = transformed(part, spec, path) if _transformed_by_file(part, spec) else part
     return parts
+
+
+def _read_declared(path: str, spec: DatasetSpec, samples: Sheet | Classes | None) -> xr.DataArray:
+    """A file as distances or as features, whichever `spec` says. Distances never pass for features unasked."""
+    if spec.distances:
+        return read_distances(path, spec)
+    try:
+        array = read_file(path, spec, samples)
+    except MvflowError:
+        refuse_undeclared(path, spec)
+        raise
+    if array.ndim == 2 and abs(array.shape[1] - array.shape[0]) <= 1:
+        refuse_undeclared(path, spec)
+    return array
 
 
 def _transformed_by_file(array: xr.DataArray, spec: DatasetSpec) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 from mvflow.config.model import Config
 from mvflow.errors import MvflowError
-from mvflow.io.fingerprint import fingerprint, in_place, input_files
+from mvflow.io.fingerprint import fingerprint, in_place, input_files, side_files
 from mvflow.pipeline.layout import REPORT, Job, Layout, ingest_job
 from mvflow.storage.fingerprint import digest, file_fingerprint
 from mvflow.storage.manifest import stored_attrs
@@ -41,7 +41,7 @@ class Jobs:
             spec = self.config.datasets[job.dataset]
             with contextlib.suppress(MvflowError):
                 return input_files(spec)
-            return [path for path in (spec.path, spec.samples) if path]
+            return [spec.path, *side_files(spec)]
         if job.rule == "study":
             return self.config.studies[job.name].input_files()
         sets = self.config.analyses[job.name].sets if job.rule == "analyse" else None

@@ -136,7 +136,7 @@ class Run(contextlib.ExitStack):
             files = self.jobs.files(job)
             with contextlib.suppress(MvflowError):
                 total = sum(os.path.getsize(f) if os.path.isfile(f) else total_bytes(f) for f in files)
-                return resources.ingest_size(files[0], total, len(files) - bool(spec.samples))
+                return resources.ingest_size(files[0], total, len(files) - len(side_files(spec)))
         return self.sizes.get(job, Size())
 
     def _rows(self, job: Job) -> int:

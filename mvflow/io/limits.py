@@ -2,11 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 
 from mvflow.errors import MvflowError
 
 TEXT_BYTES = 8 * 2**30
-"""One text file that is read whole, after decompression."""
+"""One text file, after decompression."""
+
+BLOCK_BYTES = 2**22
+"""How much of a text table is parsed at a time."""
+
+TEXT_COPIES = 6
+"""The memory that a format which is parsed whole takes, as a multiple of its text."""
 
 LINE_BYTES = 256 * 2**20
 """One line of a file that is read line by line."""
@@ -47,4 +55,36 @@ def check_shape(name: str, shape: Sequence[int], *, in_memory: bool = False) -> 
         raise MvflowError(
             f"{name} has {shape[1]:,} features, and the limit is {FEATURES:,}. "
             "Check which way round it is, or split it."
+        )
+
+
+def free_memory() -> float:
+    """The bytes that this process may still take, under the machine's, the container's and its own limits."""
+    import psutil
+
+    process = psutil.Process()
+    used = process.memory_info()
+    room = [psutil.virtual_memory().total - used.rss]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            room.append(int(Path("/sys/fs/cgroup", name).read_text()) - used.rss)
+    if psutil.LINUX:
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (cap := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                room.append(cap - taken)
+    return min(room)
+
+
+def working_bytes(n_values: int, text_bytes: float) -> float:
+    """The memory that one row of a table takes while it is read, sorted and folded."""
+    return 4 * 8 * n_values + 2 * text_bytes + 100
+
+
+def check_memory(name: str, what: str, needed: float, free: float) -> None:
+    """Refuse a file that would not fit in memory. `what` is the part of it that has been counted so far."""
+    if needed > free:
+        raise MvflowError(
+            f"{name} is too large to read here: it holds at least {what}, and the {free / 1e9:.1f} GB of memory "
+            "that this process may use cannot take more. Split it and name the parts with a pattern, convert "
+            "it to Zarr, or allow more memory."
         )

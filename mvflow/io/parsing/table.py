@@ -1,40 +1,37 @@
 """Tables as people save them, made clean: any delimiter, titles, comments, empty rows, stray spaces.
 
-Every cell of a text table or worksheet stays text until a reader asks for numbers, so identifiers keep their
-leading zeros.
+Cells stay text until a reader asks for numbers, so identifiers keep their leading zeros. Only the measurements
+of a large text table become numbers as it is read.
 """
 
 import fnmatch
 import io
 import itertools
 import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 
-from mvflow.errors import MvflowError, listing, unknown_name
+from mvflow.errors import MvflowError, unknown_name
 from mvflow.io import limits
 from mvflow.io.labelled import as_text
-from mvflow.io.parsing import binary_tables, numbers
+from mvflow.io.parsing import binary_tables, delimited, numbers
+from mvflow.io.parsing.cleaning import Cleaner
 from mvflow.io.parsing.table_layout import (
     DATE,
-    HEAD_LINES,
-    filled_width,
-    find_delimiter,
-    first_row,
-    is_remark,
-    names_columns,
-    note_titles,
+    FEATURE_HEADER,
+    ID_HEADER,
+    Layout,
+    find_layout,
+    head_lines,
     split_rows,
     squeezed,
 )
-from mvflow.io.parsing.text import read_utf8, suffix
+from mvflow.io.parsing.text import pieces_of, read_pieces, suffix, utf8_blocks
 from mvflow.io.spec import DatasetSpec
 
 WORKBOOKS, PARQUET = (".xlsx", ".xlsm", ".xls", ".ods"), (".parquet", ".pq")
@@ -53,11 +50,14 @@ class TableOptions:
     """Whether a row may stop early, as in a typed sample sheet. Among measurements it means a cut file."""
     totals: bool = True
     """Whether a last row called Total or Mean sums up the others. In a format that counts its rows, it does not."""
+    spelt: Sequence[str] = ()
+    """Columns that must stay text, however large the table."""
 
     @classmethod
     def of(cls, spec: DatasetSpec) -> "TableOptions":
         """The options that a dataset's settings give."""
-        return cls(spec.encoding, spec.decimal, spec.header, spec.sheet, spec.missing_value)
+        spelt = [*spec.labels, *spec.time, *spec.sensor, spec.id or "", spec.feature_names or ""]
+        return cls(spec.encoding, spec.decimal, spec.header, spec.sheet, spec.missing_value, spelt=spelt)
 
 
 @dataclass
@@ -110,12 +110,12 @@ class Table:
         return found
 
     def find_all(self, patterns: Iterable[str], key: str) -> list[int]:
-        """The columns that a setting names, where `*` stands for any text."""
+        """The columns that a setting names, where `*` stands for any text. One to ignore need not be in every file."""
         found = []
         for pattern in patterns:
             wild = pattern.casefold().replace("[", "[[]")
             hits = [i for i, name in enumerate(self.names) if fnmatch.fnmatchcase(name.casefold(), wild)]
-            found += hits if hits and "*" in pattern else [self.find(pattern, key)]
+            found += hits if "*" in pattern and (hits or key == "ignore") else [self.find(pattern, key)]
         return list(dict.fromkeys(found))
 
     def holds_text(self, column: int) -> bool:
@@ -139,28 +139,32 @@ class Table:
             else:
                 places.append(place)
         if places:
-            chunks = [chunk for place in places for chunk in self.columns[columns[place]].chunks]
-            cells = pa.chunked_array(
-                chunk if chunk.type == pa.string() else chunk.cast(pa.string()) for chunk in chunks
-            )
-            parsed, bad = numbers.parse_numbers(
-                cells if cells.nbytes > 2**26 else pa.chunked_array([cells.combine_chunks()]),
-                source=self.source,
-                decimal=self.options.decimal,
-                markers=self.options.markers,
-                semicolons=self.semicolons,
-            )
+            parsed, bad = self._parsed([columns[place] for place in places])
             if bad.any():
                 place, row = divmod(int(bad.argmax()), len(self))
+                column = columns[places[place]]
                 named = "" if row_names is None else f" ({row_names[row]})"
                 raise MvflowError(
-                    f"{self.source}: '{cells[int(bad.argmax())].as_py()[:40]}' in data row {row + 1}{named}, "
-                    f"column '{self.names[columns[places[place]]]}', is not a number ({bad.sum():,} such "
+                    f"{self.source}: '{str(self.columns[column][row])[:40]}' in data row {row + 1}{named}, "
+                    f"column '{self.names[column]}', is not a number ({bad.sum():,} such "
                     "cell(s)). Correct it, or list it under `missing_value`; if the column holds no "
                     "measurements, list it under `labels` or `ignore`."
                 )
-            values[places] = parsed.reshape(len(places), len(self))
+            values[places] = parsed
         return numbers.blank_markers(values, self.options.markers).T
+
+    def _parsed(self, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Columns of text as numbers, and which cells are not, as arrays of columns by rows."""
+        chunks = [chunk for column in columns for chunk in self.columns[column].chunks]
+        cells = pa.chunked_array(c if c.type == pa.string() else c.cast(pa.string()) for c in chunks)
+        values, bad = numbers.parse_numbers(
+            cells if cells.nbytes > 2**26 else pa.chunked_array([cells.combine_chunks()]),
+            source=self.source,
+            decimal=self.options.decimal,
+            markers=self.options.markers,
+            semicolons=self.semicolons,
+        )
+        return values.reshape(len(columns), -1), bad.reshape(len(columns), -1)
 
 
 def _is_numeric(kind: pa.DataType) -> bool:
@@ -180,134 +184,139 @@ def read_table(path: str | Path, options: TableOptions, notes: list[str]) -> Tab
     if suffix(path) in PARQUET:
         names, columns = binary_tables.parquet_columns(path)
         return Table(str(path), names, columns, options)
-    return parse_table(read_utf8(path, options.encoding, notes), str(path), options, notes)
+    return _read_text(_Text(lambda: read_pieces(path), str(path), options, None), notes)
 
 
 def parse_table(
     content: bytes, source: str, options: TableOptions, notes: list[str], delimiter: str | None = None
 ) -> Table:
-    """Parse UTF-8 text with LF line ends."""
-    if declared := re.match(rb'"?sep=([^\n"])"?[,;\t]*\n', content):
-        content, delimiter = b"\n" + content[declared.end() :], declared[1].decode()
-    head = [line.decode() for line in itertools.islice(io.BytesIO(content), HEAD_LINES)]
-    delimiter = delimiter or find_delimiter(head)
-    if delimiter == " ":
-        content = re.sub(rb"(?m)^ +| +$", b"", content.replace(b"\t", b" "))
-    table = _parse_regular(content, head, delimiter, source, options, notes)
-    if table is None:
-        table = table_from_rows(
-            split_rows(io.StringIO(content.decode()), delimiter)[0], source, options, notes
-        )
-    table.semicolons = delimiter == ";"
-    return table
-
-
-def _parse_regular(
-    content: bytes, head: list[str], delimiter: str, source: str, options: TableOptions, notes: list[str]
-) -> Table | None:
-    """The fast way, for a body whose rows all have one length. None if they do not."""
-    rows, ends = split_rows(head, delimiter)
-    start = first_row(rows, source)
-    body = [row for row in rows[start + 1 :] if any(row)]
-    if delimiter == " " or len(head) < HEAD_LINES // 4 or not body or any("\n" in c for c in rows[start]):
-        return None
-    own: list[str] = []
-    has_header = names_columns([rows[start], *body], source, options.header, own)
-    offset = sum(len(line.encode()) for line in head[: ([0, *ends])[start + has_header]])
-    places = [str(i) for i in range(len(body[0]))]
-    quoted = content.find(b'"', offset) >= 0
-    if len(rows[start]) != len(places) or (quoted and content.find(b' "', offset) >= 0):
-        return None
-    try:
-        parsed = pyarrow.csv.read_csv(
-            pa.py_buffer(content)[offset:],
-            pyarrow.csv.ReadOptions(column_names=places, use_threads=False, block_size=2**26),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=quoted),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(places, pa.string()), check_utf8=False),
-        )
-    except pa.ArrowInvalid:
-        return None
-    notes += own
-    note_titles(rows[:start], source, notes)
-    return _tidy(
-        Table(source, rows[start] if has_header else places, parsed.columns, options, has_header), notes
-    )
+    """Parse UTF-8 text."""
+    return _read_text(_Text(lambda: pieces_of(content), source, options, delimiter), notes)
 
 
 def table_from_rows(rows: list[list[str]], source: str, options: TableOptions, notes: list[str]) -> Table:
-    """The general way: rows of trimmed cells, of any lengths."""
-    start = first_row(rows, source)
-    note_titles(rows[:start], source, notes)
-    lines = [(i + 1, row) for i, row in enumerate(rows) if i >= start and any(row)]
-    has_header = names_columns([row for _, row in lines[:HEAD_LINES]], source, options.header, notes)
-    names = lines.pop(0)[1] if has_header else [str(i) for i in range(len(lines[0][1]))]
-    if has_header and lines:
-        if names[0].startswith("#"):
-            names = [names[0].lstrip("# "), *names[1 : filled_width(names)]]
-        usual = Counter(filled_width(row) for _, row in lines).most_common(1)[0][0]
-        if usual == len(names) + 1 and len({row[0] for _, row in lines}) == len(lines):
-            names = ["", *names]  # R leaves out the header of its row names
-    width, body = filled_width(names), []
-    for number, row in lines:
-        if filled_width(row) > len(names) or (len(row) < width and not options.ragged):
-            if not is_remark(row):
-                raise MvflowError(
-                    f"{source}, line {number} ('{row[0][:30]}'): {len(row):,} cell(s), but the first row has "
-                    f"{width:,}. Check for a cut-off file, a stray delimiter or an unclosed quote."
-                )
-            row = row[:1]
-        body.append(row[: len(names)] + [""] * (len(names) - len(row)))
-    columns = [pa.chunked_array([column], pa.string()) for column in zip(*body, strict=True)]
-    return _tidy(Table(source, names, columns, options, has_header), notes)
+    """A table from rows of trimmed cells, of any lengths."""
+    head = rows[: len(head_lines("".join(row) for row in rows))]
+    layout = find_layout(head, source, options.header, options.ragged, notes)
+    columns = delimited.from_rows(rows[layout.start :], layout, source, layout.start, options.ragged)
+    table = _named(source, layout, options)
+    cleaner = _cleaner(table)
+    table.columns = cleaner.clean(columns, top=True, bottom=True)
+    notes += cleaner.notes(source)
+    return _without_empty_columns(table)
 
 
-def _tidy(table: Table, notes: list[str]) -> Table:
-    """Remove empty rows and columns, remarks, repeated headers and a closing row of totals."""
-    if not table.columns or not len(table):
+def _named(source: str, layout: Layout, options: TableOptions) -> Table:
+    names = [" ".join(_unwrapped(name).split()) for name in layout.names]
+    if layout.has_header and names[0].startswith("#"):
+        names[0] = names[0].lstrip("# ") or "#"
+    return Table(source, names, [], options, layout.has_header)
+
+
+def _cleaner(table: Table) -> Cleaner:
+    return Cleaner(table.names if table.has_header else None, table.options.ragged, table.options.totals)
+
+
+def _without_empty_columns(table: Table) -> Table:
+    if not len(table):
         raise MvflowError(f"{table.source} has a header but no rows. Check that it was exported in full.")
-    table.names = [" ".join(_unwrapped(name).split()) for name in table.names]
-    if table.has_header and table.names[0].startswith("#"):
-        table.names[0] = table.names[0].lstrip("# ") or "#"
     last = len(table.names) - 1
     unnamed = [i for i, name in enumerate(table.names) if not name or (i == last and not table.has_header)]
     for i in reversed(unnamed):
         if len(table.names) > 1 and not numbers.matches(table.columns[i], r"\S").any():
             del table.names[i], table.columns[i]
-    bare = np.ones(len(table), bool)  # nothing beyond the first cell
-    echo = np.full(len(table), table.has_header)
-    for i, (name, column) in enumerate(zip(table.names, table.columns, strict=True)):
-        if i and bare.any():
-            bare &= ~numbers.matches(column, r"\S")
-        if echo.any():
-            echo &= pc.equal(pc.utf8_trim_whitespace(column), name).to_numpy()
-        elif i and not bare.any():
-            break
-    first = table.columns[0]
-    empty = bare & ~numbers.matches(first, r"\S")
-    remark = np.zeros(len(table), bool)
-    if len(table.names) > 1:
-        remark = bare & numbers.matches(first, r"^\s*#")
-        for row in range(len(table) - 1, 0, -1):
-            cell = first[row].as_py().strip()
-            footnote = bare[row] and is_remark([cell]) and len(cell.split()) > 1 + table.options.ragged
-            total = re.fullmatch(r"(?i)(grand )?totals?:?|sum|summe|average|mean", cell)
-            if footnote or (total and table.options.totals):
-                remark[row] = True
-            elif not (empty[row] or remark[row]):
-                break
-    name, unnamed_top = Path(table.source).name, not (empty[0] or first[0].as_py().strip())
-    if table.has_header and len(table) > 1 and unnamed_top and not table.options.ragged:
-        top, below = ([column[row].as_py().strip() for column in table.columns[1:200]] for row in (0, 1))
-        if not any(map(numbers.is_number, top)) and any(map(numbers.is_number, below)):
-            notes.append(f"The row below the header of {name} has no numbers, and was taken for units.")
-            empty[0] = True
-    if remark.any():
-        found = listing((f"'{cell[:30]}'" for cell in first.filter(remark).to_pylist()), 3)
-        notes.append(f"{remark.sum():,} row(s) of {name} are remarks or totals, and were skipped: {found}.")
-    if echo.any():
-        notes.append(f"The header of {name} is repeated on {echo.sum():,} row(s), which were skipped.")
-    if (skipped := empty | remark | echo).any():
-        table.columns = pa.table(table.columns, names=table.names).filter(~skipped).columns
-    if not len(table):
-        raise MvflowError(f"{table.source} has a header but no rows. Check that it was exported in full.")
     return table
+
+
+@dataclass
+class _Text:
+    """Delimited text that can be gone through more than once."""
+
+    pieces: Callable[[], Iterator[bytes]]
+    source: str
+    options: TableOptions
+    delimiter: str | None
+
+    def blocks(self, notes: list[str]) -> Iterator[tuple[Table, bool]]:
+        """The table, a block of rows at a time, and whether each is the last."""
+        source, options = self.source, self.options
+        lines_before = 0
+        for number, (text, last) in enumerate(utf8_blocks(self.pieces(), source, options.encoding, notes)):
+            if not number:
+                text, delimiter = delimited.with_delimiter(text, self.delimiter)
+            text = delimited.regularised(text, delimiter)
+            if not number:
+                head = head_lines(line.decode() for line in io.BytesIO(text))
+                rows, ends = split_rows(head, delimiter)
+                layout = find_layout(rows, source, options.header, options.ragged, notes)
+                lines_before = [0, *ends][layout.start]
+                text = text[sum(len(line.encode()) for line in head[:lines_before]) :]
+                table = replace(_named(source, layout, options), semicolons=delimiter == ";")
+                cleaner = _cleaner(table)
+            columns = delimited.from_text(text, delimiter, layout, source, lines_before, options.ragged)
+            lines_before += text.count(b"\n")
+            yield replace(table, columns=cleaner.clean(columns, top=not number, bottom=last)), last
+        notes += cleaner.notes(source)
+
+
+def _read_text(text: _Text, notes: list[str]) -> Table:
+    """A table of several blocks keeps its measurements as numbers, so that their text is never held whole."""
+    wordy: set[int] = set()
+    while True:
+        own: list[str] = []
+        blocks = text.blocks(own)
+        table, last = next(blocks)
+        measured = [] if last else [i for i in _measurements(table) if i not in wordy]
+        n_rows = len(table) if last else _count_rows(text, table, measured)
+        failed = _gather(table, (block for block, _ in blocks), measured, n_rows)
+        if not failed:
+            notes += own
+            return _without_empty_columns(table)
+        wordy |= failed  # read again, with these as text
+
+
+def _measurements(block: Table) -> list[int]:
+    """The columns whose spelling does not matter, as that of labels, times and identifiers does."""
+    named = [squeezed(name) for name in block.options.spelt]
+    return [
+        i
+        for i, name in enumerate(map(squeezed, block.names))
+        if 0 < i < len(block.names) - (not block.has_header)
+        and not (block.options.ragged or name in named or ID_HEADER.fullmatch(name))
+        and not (FEATURE_HEADER.fullmatch(name) or block.holds_text(i))
+        and not any(re.fullmatch(r"0\d+|\d{16,}", cell) for cell in block.head(i))
+    ]
+
+
+def _count_rows(text: _Text, block: Table, measured: list[int]) -> int:
+    """The most rows that the table can have. One that would not fit in memory is refused before it is parsed."""
+    kept = sum(block.columns[i].nbytes for i in set(range(len(block.names))) - set(measured))
+    row_bytes = limits.working_bytes(len(measured), kept / max(len(block), 1))
+    free, n_rows = limits.free_memory(), 1
+    for piece in text.pieces():
+        n_rows += max(piece.count(b"\n"), piece.count(b"\r")) + 1
+        what = f"{n_rows:,} rows of {len(block.names):,} columns"
+        limits.check_memory(text.source, what, n_rows * row_bytes, free)
+    limits.check_shape(text.source, (n_rows, 1, len(measured)), in_memory=True)
+    return n_rows
+
+
+def _gather(table: Table, rest: Iterator[Table], measured: list[int], n_rows: int) -> set[int]:
+    """Extend a table by its further blocks. Gives those of the `measured` columns that prove not to be numbers."""
+    values, end = np.empty((len(measured), n_rows)), 0
+    chunks: dict[int, list[pa.Array]] = {i: [] for i in set(range(len(table.names))) - set(measured)}
+    failed: set[int] = set()
+    for block in itertools.chain([table], rest):
+        for i, found in chunks.items():
+            found += block.columns[i].chunks
+        start, end = end, end + len(block)
+        if measured and len(block):
+            try:
+                values[:, start:end], bad = block._parsed(measured)
+                failed.update(itertools.compress(measured, bad.any(axis=1)))
+            except MvflowError:  # the decimal mark is open, and another block may settle it
+                return set(measured)
+    columns = {i: pa.chunked_array(found, pa.string()) for i, found in chunks.items()}
+    columns |= {i: pa.chunked_array([row[:end]]) for i, row in zip(measured, values, strict=True)}
+    table.columns = [columns[i] for i in range(len(table.names))]
+    return failed

@@ -1,9 +1,11 @@
 """Finding the table in a file: its delimiter, its first row, and whether that row names the columns."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from mvflow.errors import MvflowError, listing
@@ -12,7 +14,7 @@ from mvflow.io.parsing import numbers
 
 FEATURE_HEADER = re.compile(
     r"(gene|probe|probeset|feature|transcript|protein|ensembl|entrez|hgnc|hugo)s?(gene)?(id|name|symbol)?"
-    r"|symbol|idref"
+    r"|symbol|idref|(otu|asv|taxon)(id)?"
 )
 ID_HEADER = re.compile(
     r"((sample|subject|patient|cell|observation|obs|case|participant|row)s?)(id|name)?"
@@ -21,7 +23,23 @@ ID_HEADER = re.compile(
 _DELIMITERS = "\t;|,"
 HEAD_LINES = 120
 DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T].*)?")
+_UNIT = re.compile(
+    r"(?i)[\[(].*[\])]|[^/]{0,8}/[^/]{1,8}(/.{1,4})?|.?%|°.?|deg(rees?)?[ _]?\w{0,5}|[kmchµu]?(m|s|g|pa|v|w|wh|l|bar)"
+    r"|[ckfh-]|sec|min|yr|mo|dy|hr|mn|utc|ts|rn|pp[mbt]|ft|nmi|y{4}.*|hh:?mm.*|\d+[snd]|units?"
+    r"|categorical|numeric|string|double|float|int(eger)?|long"
+)
+_PROSE = re.compile(r"(?i)(^| )(the|of|by|from|on|in|at|for|with|and|is|are|data|file)( |$)|[:=]( |$)|\.$")
 csv.field_size_limit(limits.LINE_BYTES)
+
+
+@dataclass
+class Layout:
+    """The columns' names, which are positions if the table has no header, and the row where its body starts."""
+
+    names: list[str]
+    has_header: bool
+    start: int
+    titles: list[list[str]]
 
 
 def squeezed(name: str) -> str:
@@ -66,27 +84,147 @@ def filled_width(row: Sequence[str]) -> int:
     return next((n for n in range(len(row), 0, -1) if row[n - 1]), 0)
 
 
-def first_row(rows: list[list[str]], source: str) -> int:
-    """Where the table starts, below any titles, comments and empty rows."""
-    filled = [(i, row) for i, row in enumerate(rows[:HEAD_LINES]) if any(row)]
+def head_lines(lines: Iterable[str]) -> list[str]:
+    """The opening comments, however many, and enough further lines to show the layout."""
+    head, rest = [], iter(lines)
+    for line in rest:
+        head.append(line)
+        if line.strip() and not line.startswith("#"):
+            break
+    return [*head, *itertools.islice(rest, HEAD_LINES - 1)]
+
+
+def find_layout(
+    rows: list[list[str]], source: str, header: bool | None, ragged: bool, notes: list[str]
+) -> Layout:
+    """The layout that the first rows show."""
+    filled = [(i, row) for i, row in enumerate(rows) if any(row)]
     if not filled:
         raise MvflowError(f"{source} is empty. Check that it was exported and copied in full.")
-    body = [row for _, row in filled if not row[0].startswith("#")] or [row for _, row in filled]
-    counts = sorted(sum(map(bool, row)) for row in body)
-    usual = counts[len(counts) // 2]
-    for place, (i, row) in enumerate(filled):
-        count = sum(map(bool, row))
-        following = filled[place + 1][1] if place + 1 < len(filled) else [""]
-        if row[0].startswith("#"):
-            # NumPy and many instruments write the header as a comment.
-            heads = not following[0].startswith("#") and filled_width(row) == filled_width(following)
-            if heads and count > 1 and is_data(following[1:]) and not is_data(row[1:]):
-                return i
-            continue
+    plain = [(i, row) for i, row in filled if not row[0].startswith("#")] or filled
+    place = _first_row([row for _, row in plain], ragged)
+    start, body = plain[place][0], [row for _, row in plain[place:]]
+    comments = [(i, row) for i, row in filled if i < start and row[0].startswith("#")]
+    commented = None if header is False else _commented_header(comments, body)
+    if commented is not None:
+        start, names = commented
+    elif names_columns(body, source, header, notes):
+        names, body = body[0], body[1:]
+    else:
+        names = []
+    titles = [row for i, row in plain if i < start]
+    if titles:
+        notes.append(
+            f"{len(titles)} row(s) above the table in {Path(source).name} were skipped, "
+            f"starting with '{next(filter(None, titles[0]))[:40]}'."
+        )
+    if not names:
+        return Layout([str(i) for i in range(len(body[0]))], False, start, titles)
+    if body and _usual(map(filled_width, body)) == len(names) + 1 and len({r[0] for r in body}) == len(body):
+        names = ["", *names]  # R leaves out the header of its row names
+    return Layout(names, True, start + 1, titles)
+
+
+def _usual(widths: Iterable[int]) -> int:
+    return Counter(widths).most_common(1)[0][0]
+
+
+def _first_row(rows: list[list[str]], ragged: bool) -> int:
+    """Where the table starts, below any titles and any lines about the logger or the site."""
+    if rows[0][0] in ("TOA5", "TOACI1") and len(rows) > 1:  # Campbell's line may be as wide as the table
+        return 1
+    length = _usual(map(len, rows[len(rows) // 2 :]))
+    first = next(i for i, row in enumerate(rows) if len(row) == length)
+    widths = set(map(filled_width, rows[:first]))
+    apart = first > 0 and filled_width(rows[first]) not in widths
+    if apart and not ragged and _heads(rows[first], rows[first + 1 :]):
+        return first
+    counts = [sum(map(bool, row)) for row in rows]
+    usual = sorted(counts)[len(counts) // 2]
+    for i, (row, count) in enumerate(zip(rows, counts, strict=True)):
         unnamed_first = count == usual - 1 and (not row[0] or (len(row) == count and count > 1))
         if count >= usual or unnamed_first or count > max(usual / 2, 2) or (count > 1 and is_data(row)):
             return i
-    return filled[0][0]
+    return 0
+
+
+def _heads(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a row has a name of its own over each column of numbers or dates."""
+    pairs = list(zip(row, column_kinds(below), strict=False))
+    names = [cell for cell, kind in pairs if kind in ("number", "date")]
+    worded = all(cell_kind(name) == "word" and not name[0].isdigit() for name in names)
+    return worded and len(set(names)) == len(names) > 1 and not names_units(row)
+
+
+def _commented_header(
+    comments: list[tuple[int, list[str]]], body: list[list[str]]
+) -> tuple[int, list[str]] | None:
+    """The comment that names the columns, as QIIME, NumPy and many instruments write it, with its place."""
+    first, width = body[0], _usual(map(filled_width, body))
+    if not comments or _names_identifiers(first[0]):
+        return None
+    agrees, differs = _likeness(first, [row for row in body[1:] if row != first])
+    found = []
+    for i, row in comments:
+        row = row[: filled_width(row)]
+        spaced = row[0] == "#" and len(row) == len(first) + 1
+        names = row[1:] if spaced else [row[0].lstrip("# ") or "#", *row[1:]]
+        known = _names_identifiers(names[0]) and not re.match(r"#( |$)", row[0])
+        if len(names) < max(width, 2) or (is_data(names[1:]) and not known):
+            continue
+        if known:
+            heads = agrees >= differs
+        elif not spaced and len(names) == filled_width(first) and is_data(first[1:]):
+            heads = True
+        else:
+            prose = any(map(_PROSE.search, names)) and len(names) < 10
+            heads = agrees > 0 and not differs and len(names) <= len(first) and not prose
+        if heads:
+            found.append((known, not names_units(names), i, names))
+    return max(found)[2:] if found else None
+
+
+def _likeness(row: list[str], below: list[list[str]]) -> tuple[int, int]:
+    """In how many columns a row looks like the data below it, and in how many like a header."""
+    agrees = differs = 0
+    for i, (cell, kind) in enumerate(zip(row, column_kinds(below), strict=False)):
+        if numbers.is_gap(cell):
+            continue
+        if kind in ("number", "date"):
+            agrees, differs = agrees + (cell_kind(cell) == kind), differs + (cell_kind(cell) != kind)
+        else:
+            agrees += any(other[i : i + 1] == [cell] for other in below)
+    return agrees, differs
+
+
+def _names_identifiers(cell: str) -> bool:
+    name = squeezed(cell)
+    return bool(name and (ID_HEADER.fullmatch(name) or FEATURE_HEADER.fullmatch(name)))
+
+
+def cell_kind(cell: str) -> str:
+    """`gap`, `date`, `number` or `word`."""
+    if numbers.is_gap(cell):
+        return "gap"
+    return "date" if DATE.fullmatch(cell) else "number" if numbers.is_number(cell) else "word"
+
+
+def column_kinds(rows: Sequence[Sequence[str]]) -> list[str]:
+    """The commonest kind of cell in each of the leading columns, in the last of these rows."""
+    columns = itertools.zip_longest(*(row[:200] for row in rows[-20:]), fillvalue="")
+    counts = [Counter(kind for kind in map(cell_kind, column) if kind != "gap") for column in columns]
+    return [count.most_common(1)[0][0] if count else "gap" for count in counts]
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell is spelt like a unit or a type."""
+    return _UNIT.fullmatch(cell) is not None and cell_kind(cell) != "date"
+
+
+def names_units(row: Sequence[str]) -> bool:
+    """Whether most of a row's cells are units or types."""
+    cells = [cell for cell in row[:200] if cell]
+    return 2 * sum(map(is_unit, cells)) > len(cells)
 
 
 def is_data(cells: Sequence[str]) -> bool:
@@ -131,12 +269,3 @@ def is_remark(row: Sequence[str]) -> bool:
     if row[0].startswith("#") and not is_data(row[1:]):
         return True
     return filled_width(row) == 1 and " " in row[0] and not re.match(r"\d{1,4}[-/.]\d", row[0])
-
-
-def note_titles(rows: list[list[str]], source: str, notes: list[str]) -> None:
-    titles = [next(cell for cell in row if cell) for row in rows if any(row) and not row[0].startswith("#")]
-    if titles:
-        notes.append(
-            f"{len(titles)} row(s) above the table in {Path(source).name} were skipped, "
-            f"starting with '{titles[0][:40]}'."
-        )

@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import gzip
+import itertools
 import lzma
 import os
 import re
@@ -25,6 +26,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_LEAST_LINES = 500
 _READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 
 
@@ -69,13 +71,12 @@ def open_bytes(path: str | Path) -> Iterator[IO[bytes]]:
         raise MvflowError(f"{path} is damaged or cut short ({error}). Copy or export it again.") from None
 
 
-def read_bytes(path: str | Path) -> bytes:
-    """The decompressed content of a file, within the limits."""
-    pieces, total = [], 0
+def read_pieces(path: str | Path) -> Iterator[bytes]:
+    """The decompressed content of a file, a piece at a time, within the limits."""
+    total = 0
     with open_bytes(path) as file:
         packed = os.path.getsize(path)
-        while piece := file.read(2**24):
-            pieces.append(piece)
+        while piece := file.read(limits.BLOCK_BYTES):
             total += len(piece)
             limits.check_expansion(str(path), packed, total)
             if max(total, packed) > limits.TEXT_BYTES:
@@ -83,26 +84,90 @@ def read_bytes(path: str | Path) -> bytes:
                     f"{path} holds more than {limits.TEXT_BYTES // 2**30} GiB of text. "
                     "Split it and name the parts with a pattern, or convert it to Zarr."
                 )
-    return b"".join(pieces)
+            yield piece
+
+
+def pieces_of(content: bytes) -> Iterator[bytes]:
+    """Content that is in memory already, a piece at a time."""
+    return (content[i : i + limits.BLOCK_BYTES] for i in range(0, len(content), limits.BLOCK_BYTES))
 
 
 def read_utf8(path: str | Path, encoding: str | None, notes: list[str]) -> bytes:
-    """A text file as UTF-8 with LF line ends and no byte-order mark."""
-    content = read_bytes(path)
-    if not content.isascii() or b"\0" in content or encoding:
-        text = _decode(content, str(path), encoding, notes)
-        content = re.sub("[\ufeff\u200b]", "", text).replace("\xa0", " ").encode()
-    if b"\r" in content:
-        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    content = content.removesuffix(b"\x1a")  # the end-of-file mark of DOS programs
-    if b"\0" in content:
-        raise MvflowError(
-            f"{path} is not text, nor a binary format that mvflow knows by this name. "
-            "Export it as CSV, Parquet, NetCDF or Zarr."
-        )
-    if not content or content.isspace():
-        raise MvflowError(f"{path} is empty. Check that it was exported and copied in full.")
-    return content
+    """A whole text file as UTF-8 with LF line ends and no byte-order mark."""
+    blocks, total, free = [], 0, limits.free_memory()
+    for block, _ in utf8_blocks(read_pieces(path), str(path), encoding, notes):
+        blocks.append(block)
+        total += len(block)
+        limits.check_memory(str(path), f"{total // 10**6:,} MB of text", limits.TEXT_COPIES * total, free)
+    return b"".join(blocks)
+
+
+def utf8_blocks(
+    pieces: Iterator[bytes], name: str, encoding: str | None, notes: list[str]
+) -> Iterator[tuple[bytes, bool]]:
+    """Such text in blocks of whole lines, and whether each is the last."""
+    start = next(pieces, b"")
+    pieces = itertools.chain([start], pieces)
+    if (marked := _marked_encoding(start)) == "utf-8-sig":
+        encoding = "utf-8"
+    elif marked:
+        pieces, encoding = _transcoded(pieces, marked, name), None
+    lines_before, said = 0, False
+    for block, last in _whole_lines(pieces, name):
+        if not block.isascii() or encoding:
+            own: list[str] = []
+            text = _decode(block, name, encoding, lines_before, own)
+            block = re.sub("[\ufeff\u200b]", "", text).replace("\xa0", " ").encode()
+            notes += [] if said else own
+            said |= bool(own)
+        if b"\r" in block:
+            block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        block = block.removesuffix(b"\x1a")  # the end-of-file mark of DOS programs
+        if b"\0" in block:
+            raise MvflowError(
+                f"{name} is not text, nor a binary format that mvflow knows by this name. "
+                "Export it as CSV, Parquet, NetCDF or Zarr."
+            )
+        if last and not lines_before and not block.strip():
+            raise MvflowError(f"{name} is empty. Check that it was exported and copied in full.")
+        yield block, last
+        lines_before += block.count(b"\n")
+
+
+def _transcoded(pieces: Iterator[bytes], encoding: str, name: str) -> Iterator[bytes]:
+    try:
+        yield from (text.encode() for text in codecs.iterdecode(pieces, encoding))
+    except UnicodeDecodeError:
+        raise MvflowError(f"{name} is not valid {encoding}. Save the file as UTF-8.") from None
+
+
+def _whole_lines(pieces: Iterator[bytes], name: str) -> Iterator[tuple[bytes, bool]]:
+    """Blocks that end with a line. Long lines make longer blocks, and the last has room for any footnotes."""
+    pending = next(pieces, b"")
+    for piece in pieces:
+        mark = b"\n" if b"\n" in pending else b"\r"
+        enough = pending.count(mark) > _LEAST_LINES or len(pending) > 8 * limits.BLOCK_BYTES
+        if enough and (end := pending.rfind(mark, 0, -limits.BLOCK_BYTES // 16) + 1):
+            end = _outside_quotes(pending, end, mark)
+            yield pending[:end], False
+            pending = pending[end:]
+        elif len(pending) > limits.LINE_BYTES:
+            raise MvflowError(
+                f"{name} has a line of more than {limits.LINE_BYTES // 2**20} MiB. Check that it is a table."
+            )
+        pending += piece
+    yield pending, True
+
+
+def _outside_quotes(text: bytes, end: int, mark: bytes) -> int:
+    """The nearest end of a line, at or before this one, that is not within a quoted cell."""
+    cut, quotes = end, text.count(b'"', 0, end)
+    for _ in range(100):
+        if quotes % 2 == 0:
+            return cut or end
+        earlier = text.rfind(mark, 0, cut - 1) + 1
+        cut, quotes = earlier, quotes - text.count(b'"', earlier, cut)
+    return end  # the odd quote opens no cell
 
 
 def read_text(path: str | Path, encoding: str | None, notes: list[str]) -> str:
@@ -129,31 +194,30 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _decode(content: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
-    marked = _marked_encoding(content)
+def _decode(content: bytes, name: str, encoding: str | None, lines_before: int, notes: list[str]) -> str:
     # Text in a legacy code page is almost never valid UTF-8, so one setting can serve a mix of files.
-    for candidate in [marked] if marked else ["utf-8", encoding] if encoding else ["utf-8"]:
+    for candidate in ["utf-8", encoding] if encoding else ["utf-8"]:
         try:
             return content.decode(candidate)
         except UnicodeDecodeError as error:
             line = content.count(b"\n", 0, error.start) + 1
-    if marked or encoding:
+    if encoding:
         raise MvflowError(
-            f"{name}, line {line}: this is not valid {marked or encoding}. "
+            f"{name}, line {lines_before + line}: this is not valid {encoding}. "
             "Save the file as UTF-8, or set `encoding` to its code page."
         )
-    return _decode_western(content, name, line, notes)
+    return _decode_western(content, name, line, lines_before, notes)
 
 
-def _decode_western(content: bytes, name: str, line: int, notes: list[str]) -> str:
+def _decode_western(content: bytes, name: str, line: int, lines_before: int, notes: list[str]) -> str:
     """Text that is not valid UTF-8: either Windows-1252, or UTF-8 with a few bytes of it pasted in."""
     text = content.decode(errors="surrogateescape")
     strays = len(re.findall("[\udc80-\udcff]", text))
     if len(text) - len(text.encode("ascii", errors="ignore")) < 2 * strays:
         if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|(\x83[\x40-\x96]){2}", content):
             raise MvflowError(
-                f"{name}, line {line}: the text is neither Unicode nor Western European. Save the file as "
-                "UTF-8, or set `encoding` to its code page, such as cp1251, gbk, cp932 or cp949."
+                f"{name}, line {lines_before + line}: the text is neither Unicode nor Western European. "
+                "Save the file as UTF-8, or set `encoding` to its code page, such as cp1251, gbk, cp932 or cp949."
             )
         text = content.decode("ascii", errors="surrogateescape")
     text = text.translate(
@@ -162,6 +226,6 @@ def _decode_western(content: bytes, name: str, line: int, notes: list[str]) -> s
     example = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text.split("\n", line)[line - 1])
     notes.append(
         f"{Path(name).name} is not Unicode and was read as Windows-1252, which gives "
-        f"'{example[0][:40] if example else ''}' on line {line}. If that is wrong, set `encoding`."
+        f"'{example[0][:40] if example else ''}' on line {lines_before + line}. If that is wrong, set `encoding`."
     )
     return text

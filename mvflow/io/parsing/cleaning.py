@@ -51,7 +51,7 @@ class Cleaner:
             self.echoes += int(echo.sum())
             skipped |= echo
             if top and not self.ragged:
-                self.units = _unit_rows([_row(columns, i) for i in np.flatnonzero(~skipped)[:30]])
+                self.units = _unit_rows([_row(columns, i) for i in np.flatnonzero(~skipped)[:30].tolist()])
             for row in self.units:
                 skipped |= _equal_to(columns, row)
         return [column.filter(pa.array(~skipped)) for column in columns] if skipped.any() else columns
@@ -88,7 +88,7 @@ class Cleaner:
 
 def _row(columns: Sequence[pa.ChunkedArray], row: int) -> list[str]:
     """The leading cells of a row."""
-    return [column[int(row)].as_py().strip() for column in columns[:200]]
+    return [column[row].as_py().strip() for column in columns[:200]]
 
 
 def _equal_to(columns: Sequence[pa.ChunkedArray], cells: Sequence[str]) -> np.ndarray:
@@ -104,7 +104,7 @@ def _comments(columns: Sequence[pa.ChunkedArray], bare: np.ndarray) -> np.ndarra
     marked = numbers.matches(columns[0], r"^\s*#")
     comments = marked & bare
     if not marked.all():
-        for i in np.flatnonzero(marked & ~bare):
+        for i in np.flatnonzero(marked & ~bare).tolist():
             first, *rest = _row(columns, i)
             is_record = _DATA_WITH_HASH.match(first) or any(map(numbers.is_number, rest))
             comments[i] = first.startswith("# ") or not is_record

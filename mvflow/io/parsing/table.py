@@ -52,12 +52,22 @@ class TableOptions:
     """Whether a last row called Total or Mean sums up the others. In a format that counts its rows, it does not."""
     spelt: Sequence[str] = ()
     """Columns that must stay text, however large the table."""
+    dataset: str | None = None
+    """The path of the dataset, which is not the table's own if that is one file of several."""
 
     @classmethod
     def of(cls, spec: DatasetSpec) -> "TableOptions":
         """The options that a dataset's settings give."""
         spelt = [*spec.labels, *spec.time, *spec.sensor, spec.id or "", spec.feature_names or ""]
-        return cls(spec.encoding, spec.decimal, spec.header, spec.sheet, spec.missing_value, spelt=spelt)
+        return cls(
+            spec.encoding,
+            spec.decimal,
+            spec.header,
+            spec.sheet,
+            spec.missing_value,
+            spelt=spelt,
+            dataset=spec.path,
+        )
 
 
 @dataclass
@@ -111,11 +121,11 @@ class Table:
 
     def find_all(self, patterns: Iterable[str], key: str) -> list[int]:
         """The columns that a setting names, where `*` stands for any text. One to ignore need not be in every file."""
-        found = []
+        found, optional = [], key == "ignore" and self.options.dataset not in (None, self.source)
         for pattern in patterns:
             wild = pattern.casefold().replace("[", "[[]")
             hits = [i for i, name in enumerate(self.names) if fnmatch.fnmatchcase(name.casefold(), wild)]
-            found += hits if "*" in pattern and (hits or key == "ignore") else [self.find(pattern, key)]
+            found += hits if "*" in pattern and (hits or optional) else [self.find(pattern, key)]
         return list(dict.fromkeys(found))
 
     def holds_text(self, column: int) -> bool:
@@ -313,7 +323,7 @@ def _gather(table: Table, rest: Iterator[Table], measured: list[int], n_rows: in
         if measured and len(block):
             try:
                 values[:, start:end], bad = block._parsed(measured)
-                failed.update(itertools.compress(measured, bad.any(axis=1)))
+                failed.update(np.array(measured)[bad.any(axis=1)].tolist())
             except MvflowError:  # the decimal mark is open, and another block may settle it
                 return set(measured)
     columns = {i: pa.chunked_array(found, pa.string()) for i, found in chunks.items()}

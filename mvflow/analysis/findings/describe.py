@@ -6,9 +6,11 @@ import numpy as np
 
 from mvflow.analysis.findings.drivers import explain_tiles
 from mvflow.analysis.findings.pictures import picture_tiles
+from mvflow.analysis.findings.reference import oriented
 from mvflow.analysis.plan import Plan
 from mvflow.analysis.reduction import Reduce, records
 from mvflow.analysis.results import Table
+from mvflow.arrays import Ints
 
 PICTURED = 4
 
@@ -25,17 +27,33 @@ def describe_findings(plan: Plan, table: Table, reduce: Reduce) -> None:
     result = reduce(tiles, "describing findings")
 
     fixed = [*(analysis.paired or {}), *filter(None, [analysis.over])]  # alike in a hypothesis's features
-    drivers = {}
-    for (h, c), (difference, features, strengths) in records(result, "explained"):
+    drivers, signs = {}, _signs(plan)
+    for (h, c), (difference, features, strengths, by_spread) in records(result, "explained"):
         names = selection.feature_names(np.array(features, int), fixed)
         drivers[h, c] = {"drivers": names, "strengths": strengths}
         place = h, c, found[h, c]
         table["difference"][place] = difference
         table["drivers"][place], table["driver_list"][place] = ", ".join(names[:5]), json.dumps(names[:5])
+        table["driver_signs"][place] = json.dumps(_ways(signs[h, c], strengths[:5], by_spread[:5]))
     identifiers = selection.column(selection.observations, "")[1]
     for (h, c, m), picture in records(result, "pictured"):
         picture["ids"] = identifiers[picture.pop("rows")].tolist()
         table["detail"][h, c, m] = json.dumps(picture | drivers[h, c])
+
+
+def _signs(plan: Plan) -> Ints:
+    """By hypothesis and comparison: the sign that orients a coefficient, or 0 where it has no direction."""
+    signs = np.zeros((len(plan.hypotheses), len(plan.comparisons)), int)
+    for contrast in plan.contrasts:
+        if contrast.grouping is not None and contrast.model.df == 1:
+            signs[contrast.hypotheses, contrast.comparison] = oriented(contrast.direction)[0]
+    return signs
+
+
+def _ways(sign: int, strengths: list[float], by_spread: list[bool]) -> list[str]:
+    words = ("down", "up"), ("narrower", "wider")
+    pairs = zip(strengths, by_spread, strict=True)
+    return [words[spread][bool(sign * strength > 0)] if sign else "" for strength, spread in pairs]
 
 
 def _strongest(table: Table, found: np.ndarray, most: int) -> list[tuple[int, int, int]]:

@@ -25,14 +25,15 @@ class Explain(Tile):
     """Flattened features for each sensor."""
 
     def chunks(self, source: Source) -> Iterator[Arrays]:
-        explainer, found = Explainer(self.grouping), []
+        explainer, found = Explainer(self.grouping, self.model), []
         for values, needed, hypotheses in self.blocks(source):
-            ranks = explainer.ranks(np.nan_to_num(values))
+            ranks = explainer.ranks(np.nan_to_num(values, posinf=0.0, neginf=0.0))
             for x, places, imputed in self.complete(values, hypotheses):
                 columns = needed[places]
                 one = explainer(x, explainer.ranks(x) if imputed else ranks[places], columns // self.stride)
                 drivers = columns[one.features].tolist()
-                found.append(json.dumps([one.difference, drivers, one.strengths.round(4).tolist()]))
+                strengths = one.strengths.round(4).tolist()
+                found.append(json.dumps([one.difference, drivers, strengths, one.by_spread.tolist()]))
         cells = [(h, self.comparison) for h in self.hypotheses.tolist()]
         yield chunk("explained", ["json"], zip(cells, found, strict=True))
 

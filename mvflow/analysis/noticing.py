@@ -200,7 +200,9 @@ class _Study:
                 if sure
                 else None
             )
-        settings: dict[str, Any] = {"adjust_for": [name]} | ({"factors": [name]} if is_number else {})
+        settings: dict[str, Any] = {"adjust_for": [name], "strata": [name]} | (
+            {"factors": [name]} if is_number else {}
+        )
         remedy = f"`adjust_for: {name}`" + f" with `factors: {name}`" * is_number
         if table.shape[1] == 2 and not (self.analysis.terms or self.analysis.paired):
             pair = ", ".join(self.contrast.groups)

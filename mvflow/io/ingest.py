@@ -86,7 +86,8 @@ def load(spec: DatasetSpec) -> xr.DataArray:
     limits.check_shape(spec.path, assembly.array.shape, in_memory=True)
     array = assembly.array.copy(data=np.ascontiguousarray(assembly.array.values))
     assembly.array = array
-    return array.assign_attrs(notes=assembly.notes(checks.survey(array))["notes"])
+    array.attrs = {"notes": assembly.notes(checks.survey(array))["notes"]}
+    return array
 
 
 def read_coordinates(spec: DatasetSpec, store: Path) -> xr.Dataset:

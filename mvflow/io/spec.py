@@ -158,7 +158,8 @@ class DatasetSpec(Settings):
     mean. This comes before `min_count` and `transform`."""
 
     min_count: float | None = Field(default=None, gt=0)
-    """Keep the features that reach this count in a tenth of the observations, and in at least two."""
+    """Keep the features that reach this count in a tenth of the observations, and in at least two. An
+    observation with no count of those is left out."""
 
     transform: list[Transform] = Field(default=[])
     """Applied in order. `thin` discards reads at random, down to a common depth. `cpm` scales each observation

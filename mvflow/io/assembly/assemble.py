@@ -106,6 +106,7 @@ class Assembly:
     spec: DatasetSpec
     by_file: dict[str, list[str]]
     merge: Merge | None
+    samples: Sheet | Classes | None = None
 
     def reading_notes(self) -> list[str]:
         """What was dropped, merged or converted."""
@@ -136,7 +137,7 @@ def assemble(
         array = aggregated(array, spec)
     if not _transformed_by_file(array, spec):
         array = transformed(array, spec, spec.path)
-    return Assembly(array, spec, by_file, merge)
+    return Assembly(array, spec, by_file, merge, samples)
 
 
 def assemble_files(files: list[str], spec: DatasetSpec, scratch: Path | None = None) -> Assembly:

@@ -96,7 +96,7 @@ def _fit_for(array: xr.DataArray, step: str, source: str) -> xr.DataArray:
     """The array, refusing the values that a step cannot take."""
     remedy = _REMEDIES.get(step, f"`{step}` needs counts, which are not negative. Remove it from `transform`")
     array = _refusing(array, lambda x: x <= 0 if step == "log2" else x < 0, source, remedy)
-    if step in _REMEDIES:
+    if step in _REMEDIES or step == "thin":
         return array
     remedy = f"So has every feature there, which leaves `{step}` nothing to scale. Remove that observation"
     return _refusing(array, lambda x: (x == 0) & ~(x > 0).any(axis=1, keepdims=True), source, remedy)
@@ -108,14 +108,18 @@ def _frequent(array: xr.DataArray, min_count: float, source: str) -> xr.DataArra
     rule = f"a count of {min_count:g} in {needed:,} or more observations"
     if not len(kept):
         raise MvflowError(f"`min_count`: no feature of {source} has {rule}. Lower it, or remove it.")
-    note = f"{len(kept):,} of {array.shape[1]:,} features have {rule}, and only those were kept."
-    return with_notes(array[:, kept], [note])
+    notes = [f"{len(kept):,} of {array.shape[1]:,} features have {rule}, and only those were kept."]
+    array = array[:, kept]
+    if (empty := _totals(array) == 0).any():
+        names = listing(identifiers(array)[empty])
+        notes.append(f"{empty.sum():,} observation(s) have no count of those, and were left out: {names}.")
+    return with_notes(array[np.flatnonzero(~empty)], notes)
 
 
 def _thinned(array: xr.DataArray) -> xr.DataArray:
     """Keep each read with the chance that brings its observation to the common depth."""
     depths = np.concatenate([block.round().sum(axis=1) for block in _blocks(array)])
-    target = depths[depths >= _SHALLOWEST * np.median(depths)].min()
+    target = depths[depths >= _SHALLOWEST * np.median(depths[depths > 0] if depths.any() else 0)].min()
     left = np.minimum(depths, target)
     chances = left / np.maximum(depths, 1)
 

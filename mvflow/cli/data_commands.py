@@ -50,17 +50,40 @@ def init(
     print(f"Next: mvflow check {output}, then mvflow run {output}")
 
 
+def _columns(description: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar="COLUMNS", help=description, rich_help_panel="Design")
+
+
 def compare(
     file: Annotated[str, typer.Argument(help="A data file, pattern or store.", metavar="FILE")],
-    group_by: Annotated[str, typer.Option("--group-by", "-g", metavar="COLUMN", help="The groups' column.")],
+    group_by: Annotated[
+        list[str] | None, _columns("The groups' column; of several, their combinations.", "--group-by", "-g")
+    ] = None,
+    terms: Annotated[list[str] | None, _columns("In place of --group-by: such as arm,age,arm:site.")] = None,
+    adjust_for: Annotated[list[str] | None, _columns("Covariates.")] = None,
+    factors: Annotated[list[str] | None, _columns("Columns of numbers to take as categories.")] = None,
+    strata: Annotated[list[str] | None, _columns("Shuffle labels within these, such as the batch.")] = None,
+    blocks: Annotated[list[str] | None, _columns("Move these whole, such as the subject.")] = None,
+    paired: Annotated[
+        str | None, typer.Option(metavar="COLUMN=A,B", help="Test A minus B.", rich_help_panel="Design")
+    ] = None,
+    pair_by: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="What matches the pairs.", rich_help_panel="Design")
+    ] = None,
     samples: Annotated[Path | None, typer.Option(help="A sample sheet or CLS file.")] = None,
     where: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=A,B", help="Keep only these values. May be repeated.")
     ] = None,
     sets: Annotated[Path | None, typer.Option(help="Test each set of features in this file.")] = None,
+    enrichment: Annotated[
+        bool | None,
+        typer.Option(help="Compare each set with the other features; by default, of 1,000 or more."),
+    ] = None,
     over: Annotated[str | None, typer.Option(metavar="COLUMN", help="Test at each of its values.")] = None,
     pairwise: Annotated[bool, typer.Option("--pairwise", help="Also test each pair of groups.")] = False,
     method: Annotated[list[str] | None, typer.Option("--method", "-m", help="May be repeated.")] = None,
+    distance: Annotated[str | None, typer.Option(help="By SciPy's name, such as braycurtis.")] = None,
+    null: Annotated[str | None, typer.Option(help="Such as rotation, for very small samples.")] = None,
     n_resamples: Annotated[int, typer.Option(min=1)] = 9999,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     top: Annotated[int, typer.Option(min=1, help="How many rows to print, smallest p-values first.")] = 20,
@@ -68,34 +91,73 @@ def compare(
 ) -> None:
     """Compare the groups in one file and print the result, with no configuration."""
     import mvflow
+    from mvflow.cli.printing import print_results
     from mvflow.io.labelled import observation_labels
-    from mvflow.io.suggest import suggest
 
+    if not (group_by or terms or paired):
+        raise typer.BadParameter("Say what to compare, with --group-by, --terms or --paired.")
+    lists = {"group_by": group_by, "terms": terms, "adjust_for": adjust_for}
+    lists |= {"factors": factors, "strata": strata, "blocks": blocks}
+    typed = {key: [_decoded(text) for text in texts or []] for key, texts in lists.items()}
+    settings: dict[str, Any] = {
+        "where": _settings([_decoded(text) for text in where or []], "--where"),
+        "paired": _settings([_decoded(paired)] if paired else [], "--paired"),
+        "pair_by": pair_by and _decoded(pair_by),
+        "over": over and _decoded(over),
+    }
+    named = [part for texts in typed.values() for text in texts for part in [text, *re.split("[,:]", text)]]
+    named += [*settings["where"], *settings["paired"], settings["pair_by"]]
     given = _settings(read, "--read") | {"path": file} | ({"samples": samples} if samples else {})
-    kept = _settings(where, "--where")
-    with _hinting():
-        given |= (found := suggest(given, [group_by, *kept]))
-        array = mvflow.read(**given)
+    array = _read_and_say(given, list(dict.fromkeys(filter(None, named))))
     if not observation_labels(array):
         raise MvflowError(f"{file} has no labels to group by. Give a sample sheet with --samples.")
-    print(f"{file}: {' x '.join(f'{size:,} {dim}' for dim, size in array.sizes.items())}")
-    if found:
-        print("Read with " + ", ".join(f"{key}={','.join(value)}" for key, value in found.items()))
-    settings: dict[str, Any] = {
-        "group_by": group_by,
-        "where": kept,
-        "over": over,
-        "methods": method,
-        "sets": sets,
-        "pairwise": pairwise,
-    }
+    settings |= {key: _split(texts, array) for key, texts in typed.items()}
+    settings |= {"methods": method, "sets": sets, "pairwise": pairwise, "distance": distance, "null": null}
     settings = {key: value for key, value in settings.items() if value}
+    settings |= {} if enrichment is None else {"enrichment": enrichment}
     # The warnings are in the result, and are printed below it.
     with warnings.catch_warnings(action="ignore", category=UserWarning), _hinting("missing"):
         results = mvflow.compare_many(array, rng=seed, n_resamples=n_resamples, **settings)
-    _print_results(results, top)
+    print_results(results, top)
     if not (results["status"] == "ok").any():
         raise MvflowError("No test could be made; the reasons are above.")
+
+
+def _read_and_say(given: dict[str, Any], labels: list[str]) -> "xr.DataArray":
+    """Read a dataset with the settings that it turns out to need, and print those."""
+    import mvflow
+    from mvflow.io.distances import UndeclaredDistances
+    from mvflow.io.suggest import suggest
+
+    with _hinting():
+        found = suggest(given, labels)
+        try:
+            array = mvflow.read(**given | found)
+        except UndeclaredDistances:
+            found["distances"] = "true"
+            array = mvflow.read(**given | found)
+    print(f"{given['path']}: {' x '.join(f'{size:,} {dim}' for dim, size in array.sizes.items())}")
+    _say_settings(found)
+    return array
+
+
+def _say_settings(found: dict[str, Any]) -> None:
+    texts = [f"{key}={','.join(value) if isinstance(value, list) else value}" for key, value in found.items()]
+    if texts:
+        print("Read with " + ", ".join(texts))
+
+
+def _split(texts: list[str], array: "xr.DataArray") -> list[str]:
+    """Names of columns, given one by one or with commas between. A comma may also be part of a name."""
+    own = {str(name).casefold() for name in array.coords}
+    return [
+        name.strip() for text in texts for name in ([text] if text.casefold() in own else text.split(","))
+    ]
+
+
+def _decoded(argument: str) -> str:
+    """An argument as text. Under an ASCII locale, Python leaves its other bytes undecoded."""
+    return argument.encode(errors="surrogateescape").decode(errors="replace")
 
 
 def append(
@@ -116,7 +178,7 @@ def append(
     given = _settings(read, "--read")
     with _hinting():
         if stored_attrs(store) is None and (found := suggest(given | {"path": files[0]})):
-            print("Read with " + ", ".join(f"{key}={','.join(value)}" for key, value in found.items()))
+            _say_settings(found)
             given |= found
         done = append_readings(store, [os.path.expanduser(name) for name in files], given, replace=replace)
     if done.changed:
@@ -156,32 +218,3 @@ def _settings(pairs: list[str] | None, option: str) -> dict[str, Any]:
         values = [part.strip() for part in value.removeprefix("[").removesuffix("]").split(",")]
         settings[key] = values if len(values) > 1 and all(values) else value
     return settings
-
-
-def _print_results(results: "xr.Dataset", top: int) -> None:
-    groups = zip(results.attrs["groups"], results.attrs["group_sizes"], strict=True)
-    print("Groups: " + ", ".join(f"{name} ({size})" for name, size in groups), end="\n\n")
-    rows = results.to_dataframe().reset_index()
-    shown = rows.sort_values(["pvalue", "effect_size"], ascending=[True, False], kind="stable").head(top)
-    columns = [dim for dim in ("hypothesis", "comparison") if results.sizes[dim] > 1]
-    columns += ["method", "n_features", "statistic", "effect_size", "pvalue"]
-    columns += ["pvalue_fdr", "pvalue_fwer"] * (len(rows) > 1) + ["null"]
-    columns += ["status"] * bool((shown["status"] != "ok").any())
-    table = shown[columns]
-    descriptions = shown["description"].str.replace(r"^(https?://.*|na)$", "", regex=True).str[:40]
-    if any(descriptions):
-        table = table.assign(description=descriptions)
-    print(table.to_string(index=False, float_format="{:.4g}".format, na_rep="-"), end="\n\n")
-    if len(rows) > 1:
-        alpha = results.attrs["alpha"]
-        rest = f" The {top:,} smallest p-values are shown; --top shows more." if len(rows) > top else ""
-        found = (rows["pvalue_fdr"] <= alpha).sum()
-        print(f"{found:,} of {len(rows):,} tests have pvalue_fdr <= {alpha:g}.{rest}")
-    elif any(rows["drivers"]):
-        print(f"The features that differ most: {rows['drivers'].iloc[0]}")
-    if shown["at_floor"].any():
-        print("The smallest p-values are the least that these groups and this number of replicates allow.")
-    for note in dict.fromkeys(filter(None, [*results.attrs["notes"], *shown["note"]])):
-        print(f"Note: {note}")
-    for warning in results.attrs["warnings"]:
-        print(f"Warning: {warning}")

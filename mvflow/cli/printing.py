@@ -1,0 +1,42 @@
+"""The results of `mvflow compare`, for a terminal."""
+
+import pandas as pd
+import xarray as xr
+
+from mvflow.analysis.columns import COLUMNS
+
+
+def print_results(results: xr.Dataset, top: int) -> None:
+    """The groups, the smallest p-values, and then the notes and warnings."""
+    if results.attrs["design"] != "terms":
+        groups = zip(results.attrs["groups"], results.attrs["group_sizes"], strict=True)
+        print("Groups: " + ", ".join(f"{name} ({size})" for name, size in groups))
+    print()
+    rows = results[list(COLUMNS)].to_dataframe().reset_index()
+    shown = rows.sort_values(["pvalue", "effect_size"], ascending=[True, False], kind="stable").head(top)
+    print(_table(results, shown).to_string(index=False, float_format="{:.4g}".format, na_rep="-"), end="\n\n")
+    if len(rows) > 1:
+        alpha = results.attrs["alpha"]
+        rest = f" The {top:,} smallest p-values are shown; --top shows more." if len(rows) > top else ""
+        found = (rows["pvalue_fdr"] <= alpha).sum()
+        print(f"{found:,} of {len(rows):,} tests have pvalue_fdr <= {alpha:g}.{rest}")
+    elif any(rows["drivers"]):
+        print(f"The features that differ most: {rows['drivers'].iloc[0]}")
+    if shown["at_floor"].any():
+        print("The smallest p-values are the least that these groups and this number of replicates allow.")
+    for note in dict.fromkeys(filter(None, [*results.attrs["notes"], *shown["note"]])):
+        print(f"Note: {note}")
+    for warning in results.attrs["warnings"]:
+        print(f"Warning: {warning}")
+
+
+def _table(results: xr.Dataset, shown: pd.DataFrame) -> pd.DataFrame:
+    columns = ["hypothesis"] * (results.sizes["hypothesis"] > 1)
+    columns += ["comparison"] * (results.sizes["comparison"] > 1 or results.attrs["design"] == "terms")
+    columns += ["method", "n_features", "statistic", "effect_size"]
+    columns += ["r_squared"] * bool(shown["r_squared"].notna().any())
+    columns += ["direction", "reference"] * any(shown["direction"])
+    columns += ["pvalue"] + ["pvalue_fdr", "pvalue_fwer"] * (results["pvalue"].size > 1) + ["null"]
+    columns += ["status"] * bool((shown["status"] != "ok").any())
+    descriptions = shown["description"].str.replace(r"^(https?://.*|na)$", "", regex=True).str[:40]
+    return shown[columns].assign(description=descriptions) if any(descriptions) else shown[columns]

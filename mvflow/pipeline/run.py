@@ -15,7 +15,7 @@ from pathlib import Path
 
 from mvflow.config.model import Config
 from mvflow.errors import MvflowError, listing
-from mvflow.io.fingerprint import in_place
+from mvflow.io.fingerprint import in_place, side_files
 from mvflow.pipeline import resources
 from mvflow.pipeline.cleanup import clean_results
 from mvflow.pipeline.display import announce

@@ -208,7 +208,7 @@ class _Study:
             pair = ", ".join(self.contrast.groups)
             remedy += f", or `paired: {{{column}: [{pair}]}}` with `pair_by: {name}`"
         return Notice(
-            f"Each '{name}' has one observation in a group of {self.name}, so the samples look paired, but they are "
+            f"Each '{name}' has one observation for each {self.name}, so the samples look paired, but they are "
             f"tested as if unrelated. Use {remedy}.",
             analysis=settings,
         )

@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from mvflow.analysis.noticing import is_subject, notices
+from mvflow.analysis.noticing import Notice, is_subject, notices
 from mvflow.analysis.plan import Plan, make_plan
 from mvflow.analysis.selection import Selection
 from mvflow.analysis.settings import Analysis
@@ -31,7 +31,7 @@ class Draft:
     settings: dict[str, Any]
     columns: list[str] = field(default_factory=list)
     """Labels that could be grouped by, each with its values."""
-    noticed: list[str] = field(default_factory=list)
+    noticed: list[Notice] = field(default_factory=list)
     dataset: dict[str, Any] = field(default_factory=dict)
     """Settings that the dataset needs for this analysis."""
     groups: dict[str, str] = field(default_factory=dict)
@@ -107,7 +107,7 @@ def _follow_design(draft: Draft, array: xr.DataArray) -> None:
         return
     source = InStore(uuid.uuid4().hex, array.copy)
     for notice in notices(plan.selection, plan.analysis, plan.contrasts, source):
-        draft.noticed.append(notice.text)
+        draft.noticed.append(notice)
         draft.dataset |= notice.dataset
         if notice.analysis and (better := _plan(array, draft.settings | notice.analysis)):
             draft.settings, plan = draft.settings | notice.analysis, better
@@ -115,7 +115,7 @@ def _follow_design(draft: Draft, array: xr.DataArray) -> None:
     if grouping is None or grouping.smallest_pvalue <= plan.analysis.alpha:
         return
     draft.noticed.append(
-        f"With so few observations, shuffling cannot give p below {grouping.smallest_pvalue:.3g}."
+        Notice(f"With so few observations, shuffling cannot give p below {grouping.smallest_pvalue:.3g}.")
     )
     if blocks := draft.settings.get("blocks"):  # rotation needs one observation for each
         draft.dataset["aggregate_by"] = [*blocks, draft.settings["group_by"]]

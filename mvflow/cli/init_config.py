@@ -125,9 +125,9 @@ def _account(name: str, dataset: "Dataset", roles: "Roles") -> Iterator[str]:
             yield from (f"    {line}" for line in describe_columns(dataset.columns.get(key, {})))
     yield from (f"  {part}: read with the data" for part, owner in roles.parts.items() if owner == path)
     yield from (f"  {sets}: sets of features" for sets in dataset.sets)
-    yield from (f"  - {note}" for note in [*dataset.notes, *dataset.draft.noticed])
+    yield from (f"  - {note}" for note in dataset.remarks)
     if drafted := dataset.remedies | dataset.draft.settings:
-        yield f"  Drafted: {_yaml(drafted)}"
+        yield "  Drafted " + "; ".join(f"{key}: {_yaml(value)}" for key, value in drafted.items())
 
 
 def _refuse_existing(*paths: Path) -> None:
@@ -191,7 +191,7 @@ def _render(datasets: dict[str, "Dataset"], analyses: dict[str, _Analysis], outp
     lines += ["", "datasets:"]
     for name, dataset in datasets.items():
         lines += [f"  {_yaml(name)}:", *_comment(dataset.shape, 4)]
-        lines += [line for note in [*dataset.notes, *dataset.draft.noticed] for line in _comment(note, 4)]
+        lines += [line for note in dataset.remarks for line in _comment(note, 4)]
         for key, value in dataset.settings.items():
             is_file = key in ("path", "samples") or (key == "feature_names" and os.path.isfile(value))
             lines.append(_entry(key, _relative(value, output) if is_file else value))

@@ -46,6 +46,10 @@ class Dataset:
     """The others, each with the reason."""
 
     @property
+    def remarks(self) -> list[str]:
+        return [*self.notes, *dict.fromkeys(notice.text for notice in self.draft.noticed)]
+
+    @property
     def shape(self) -> str:
         return " x ".join(f"{size:,} {dim}" for dim, size in self.sizes.items())
 
@@ -71,7 +75,9 @@ def study(given: dict[str, Any], sets: dict[str, FeatureSets]) -> Dataset:
         if draft.dataset and not {"aggregate_by", "distances"} & (remedies | given).keys():
             whole, noticed = read(**draft.dataset), draft.noticed
             draft = draft_analysis(whole.array, "samples" in given)
-            draft.noticed = list(dict.fromkeys([*noticed[:1], *draft.noticed]))
+            draft.noticed = [
+                notice for notice in noticed if notice.dataset or notice.analysis
+            ] + draft.noticed
         seen = checks.survey(whole.array)
         notes = list(dict.fromkeys(whole.notes(seen)["notes"]))
         found = {} if whole.spec.distances else checks.remedies(whole.array, whole.spec, seen)

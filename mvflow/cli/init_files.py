@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 from pathlib import Path
-
-import numpy as np
+from typing import Literal
 
 from mvflow.errors import MvflowError, listing
 from mvflow.io.feature_names import SYMBOL_HEADER, unversioned
@@ -79,6 +78,8 @@ def sort_files(files: list[str], encoding: str | None) -> Roles:
         if not (free := [data for data, sheet in roles.datasets.items() if sheet is None]):
             raise MvflowError(f"{path} holds labels, but no data file is left for it. Name its matrix too.")
         roles.datasets[max(free, key=lambda data: SequenceMatcher(None, data, path).ratio())] = path
+    used = {*roles.datasets.values(), *roles.feature_names.values(), *roles.sets}
+    roles.left_out = {path: reason for path, reason in roles.left_out.items() if path not in used}
     if not roles.datasets:
         raise MvflowError(f"None of {listing(files)} holds measurements. Name a data file too.")
     for data in roles.datasets if roles.sets else ():
@@ -118,62 +119,72 @@ def _axes(path: str, table: Table | None) -> _Axes:
 
 
 def _place(path: str, tables: dict[str, Table], axes: dict[str, _Axes], roles: Roles) -> None:
-    """Find what a table that is largely text says of the other files: of their observations, or their features."""
-    table, heads = tables[path], [squeezed(name) for name in tables[path].names]
-    sheet, labelled, described = Sheet(table, DatasetSpec(path=path), []), [], []
-    cells = [set(map(unversioned, table.factors(i)[1])) for i in range(len(heads))]
-    of_features = names_features(heads[0]) or any(
-        SYMBOL_HEADER.fullmatch(h) or _TAXONOMY.fullmatch(h) for h in heads
-    )
-
-    def lists(ids: Sequence[str], found: int) -> bool:
-        return found > min(len(set(ids)), len(table)) / 2
-
-    for data in [data for data in roles.datasets if data != path]:
-        own, other = axes[data], tables.get(data)
-        if (
-            other is not None
-            and _is_wordy(other)
-            and len(other) * len(other.names) <= len(table) * len(heads)
-        ):
-            continue
-        either = [*[own.features] * (not own.certain), own.observations]
-        features = [own.features, *[own.observations] * (not own.certain)]
-        is_sheet = any(lists(ids, sheet.overlap(ids)) or _names_files(sheet, ids) for ids in either)
-        plain = [set(map(unversioned, ids)) for ids in features]
-        is_annotation = any(lists(list(ids), max(len(ids & column) for column in cells)) for ids in plain)
-        taken = roles.datasets[data] is not None and len(table) > len(tables[roles.datasets[data] or path])
-        if is_sheet and not (is_annotation and (of_features or taken)):
-            labelled.append(data)
-        elif is_annotation or any(len(ids & set().union(*cells[2:])) > len(table) for ids in plain):
-            described.append(data)
-    has_numbers = not all(map(table.holds_text, range(len(heads))))
+    """Give a table that is largely text its role, unless it is a dataset of its own."""
+    table, found = tables[path], dict[str | None, list[str]]()
+    for data in roles.datasets:
+        other = tables.get(data)
+        if other is None or not _is_wordy(other) or _size(other) > _size(table):
+            has_sheet = (sheet := roles.datasets[data]) is not None and len(tables[sheet]) < len(table)
+            found.setdefault(_relation(table, axes[data], has_sheet), []).append(data)
+    labelled, described = found.get("sheet"), found.get("annotation", [])
+    has_numbers = not all(map(table.holds_text, range(len(table.names))))
     # Sets name features, and a sheet names observations; in two columns, only the header tells them apart.
-    is_pairs = len(heads) == 2 and len(cells[0]) < 0.9 * len(table) and table.holds_text(0)
-    named_sets = names_sets(table.names) and (
-        len(heads) == 2 or (bool(described) and len(cells[0]) < len(table))
-    )
-    if named_sets or (not labelled and (is_pairs or (described and not of_features and could_be_gmt(path)))):
+    repeats = table.holds_text(0) and len(table.factors(0)[1]) < (0.9 if described else 1) * len(table)
+    if len(table.names) == 2:
+        is_sets = names_sets(table.names) or (repeats and not labelled)
+    else:
+        is_sets = bool(described) and repeats and names_sets(table.names)
+    if is_sets or "gmt" in found:
         roles.sets.append(path)
     elif labelled:
         _give_sheet(path, labelled, tables, roles)
     elif described and _gives_names(table):
-        if free := [data for data in described if data not in roles.feature_names]:
-            roles.feature_names |= dict.fromkeys(free, path)
-        else:
-            roles.left_out[path] = f"{roles.feature_names[described[0]]} names the features already"
-    elif described and (of_features or not has_numbers):
+        roles.left_out[path] = f"another table names the features of {listing(described)}"
+        roles.feature_names = dict.fromkeys(described, path) | roles.feature_names
+    elif described and (_is_of_features(table) or not has_numbers):
         roles.left_out[path] = (
             f"it describes the features of {listing(described)}. As `feature_names`, it would rename them, and "
             "merge those that share a name"
         )
     elif not has_numbers:
-        roles.left_out[path] = (
-            "it has no numbers, and lists neither the observations nor the features of another file"
-        )
+        roles.left_out[path] = "it has no numbers, and lists no observations or features of another file"
     else:
         return
     del roles.datasets[path]
+
+
+def _size(table: Table) -> int:
+    return len(table) * len(table.names)
+
+
+def _is_of_features(table: Table) -> bool:
+    heads = [squeezed(name) for name in table.names]
+    return names_features(heads[0]) or any(
+        re.search("symbol|genename", h) or _TAXONOMY.fullmatch(h) for h in heads
+    )
+
+
+def _relation(table: Table, own: _Axes, has_sheet: bool) -> Literal["sheet", "annotation", "gmt"] | None:
+    """What a table is to a dataset, to judge by which of the dataset's identifiers it lists."""
+    sheet = Sheet(table, DatasetSpec(path=table.source), [])
+    observations = [own.observations] if own.certain else [own.observations, own.features]
+    features = [set(map(unversioned, ids)) for ids in ([own.features] if own.certain else observations)]
+    cells = [set(map(unversioned, table.factors(i)[1])) for i in range(len(table.names))]
+    members = table.names[2:]
+    if any(len(ids.intersection(members)) > len(members) / 2 for ids in features) and could_be_gmt(
+        table.source
+    ):
+        return "gmt"
+    is_sheet = any(
+        sheet.overlap(ids) > min(len(set(ids)), len(table)) / 2 or _names_files(sheet, ids)
+        for ids in observations
+    )
+    is_annotation = any(
+        len(ids & column) > min(len(ids), len(column)) / 2 > 1 for ids in features for column in cells
+    )
+    if is_annotation and (not is_sheet or has_sheet or _is_of_features(table)):
+        return "annotation"
+    return "sheet" if is_sheet else None
 
 
 def _names_files(sheet: Sheet, ids: Sequence[str]) -> bool:
@@ -190,9 +201,8 @@ def _give_sheet(path: str, owners: list[str], tables: dict[str, Table], roles: R
     for data in owners:
         rivals = [name for name in (roles.datasets[data], path) if name is not None]
         roles.datasets[data] = best = max(rivals, key=lambda name: len(tables[name].names))
-        for name in set(rivals) - set(roles.datasets.values()):
+        for name in rivals:
             roles.left_out[name] = f"{data} takes one sample sheet, which is {best}. Join the two to use both"
-        roles.left_out.pop(best, None)
 
 
 def _gives_names(table: Table) -> bool:
@@ -200,8 +210,8 @@ def _gives_names(table: Table) -> bool:
     heads = [squeezed(name) for name in table.names]
     if any(map(_TAXONOMY.fullmatch, heads)):
         return False
-    varied = np.all([table.holds_text(i) and len(table.factors(i)[1]) > len(table) / 10 for i in (0, -1)])
-    return any(map(SYMBOL_HEADER.fullmatch, heads)) or (len(heads) == 2 and bool(varied))
+    varied = all(len(table.factors(i)[1]) > len(table) / 10 for i in (0, -1)) and table.holds_text(-1)
+    return any(map(SYMBOL_HEADER.fullmatch, heads)) or (len(heads) == 2 and varied)
 
 
 def _one_for_each_sample(files: list[str]) -> list[str]:

@@ -10,7 +10,9 @@ import numpy as np
 import xarray as xr
 
 from mvflow.errors import listing
+from mvflow.io.counts import count_findings, count_remedies
 from mvflow.io.labelled import CALENDAR, identifiers, is_dated, observation_labels
+from mvflow.io.parsing.numbers import blank_markers
 from mvflow.io.spec import DatasetSpec
 from mvflow.storage import lazy
 from mvflow.storage.fingerprint import content_digest
@@ -22,6 +24,7 @@ _MANGLED = re.compile(
     r"|\d{1,2}/\d{1,2}/\d{2,4}|\d\.\d\dE\+\d\d",
     re.IGNORECASE,
 )
+_SENTINEL = re.compile(r"-?9{3,}(\.9+)?|-99(\.9+)?|-[678]999|-8888|-3276[78]|32767|65535|-?[\d.]+e\+[23]\d")
 _TELLING = 8
 """Fewer values than this may well be equal by chance."""
 
@@ -93,7 +96,10 @@ def findings(array: xr.DataArray, spec: DatasetSpec, seen: Survey | None = None)
         *_duplicates(array, seen),
         *_gaps(array, seen, spec),
         *_stuck(array, seen),
-        *_raw_counts(array, seen, spec),
+        *_empty(array, seen),
+        *_sentinel_findings(array, seen),
+        *_intensities(array, seen, spec),
+        *([] if _are_intensities(array, seen, spec) else count_findings(array, spec)),
         *label_findings(array),
     ]
 
@@ -103,8 +109,17 @@ def remedies(array: xr.DataArray, spec: DatasetSpec, seen: Survey) -> dict[str, 
     settings: dict[str, Any] = {}
     if any(_duplicates(array, seen)):
         settings["duplicates"] = "drop"
-    if any(_raw_counts(array, seen, spec)):
-        settings["transform"] = ["cpm", "log2p1"]
+    markers = list(_sentinels(array, seen))
+    if _are_intensities(array, seen, spec):
+        settings["transform"] = ["log2"]
+        markers += ["0"] * bool((seen.features[_LOW] == 0).any())
+    if markers:
+        settings["missing_value"] = [*spec.missing_value, *markers]
+        marked = array
+        array = lazy.with_rows(marked, lambda rows: blank_markers(lazy.rows_of(marked, rows), markers))
+        seen = survey(array)
+    if "transform" not in settings:
+        settings |= count_remedies(array, spec)
     if seen.gaps.any():
         lost = {
             "drop_observations": np.mean(seen.gaps > 0),
@@ -124,7 +139,9 @@ def describe_copies(array: xr.DataArray, copies: dict[int, int]) -> str:
 
 
 def _duplicates(array: xr.DataArray, seen: Survey) -> Iterator[str]:
-    if array[0].size >= _TELLING and (copies := seen.copies(array)):
+    empty = _all_zero(array, seen)
+    copies = {copy: original for copy, original in seen.copies(array).items() if not empty[copy]}
+    if array[0].size >= _TELLING and copies:
         yield (
             f"{len(copies):,} of {array.shape[0]:,} observations are exact copies of earlier ones "
             f"({describe_copies(array, copies)}). Copies are not independent, and make p-values too small; "
@@ -175,15 +192,71 @@ def _stuck(array: xr.DataArray, seen: Survey) -> Iterator[str]:
             yield f"{len(worst):,} {kind}(s) {what}: {listing((f'{names[i]} ({counts[i]:.0f}x)' for i in worst), 10)}."
 
 
-def _raw_counts(array: xr.DataArray, seen: Survey, spec: DatasetSpec) -> Iterator[str]:
-    whole = not seen.features[_FRACTIONS].any() and not (seen.features[_LOW] < 0).any()
-    skewed = (seen.features[_HIGH] >= 100).any() or (seen.features[_HIGH] <= 1).mean() > 0.2
-    could_be_genes = array.ndim == 2 and array.dims[1] != "sensor" and array.shape[1] >= 50
-    if could_be_genes and whole and skewed and not spec.transform:
+def _all_zero(array: xr.DataArray, seen: Survey) -> np.ndarray:
+    zeros = Survey.empty(array.shape[1]).extended(np.zeros((1, *array.shape[1:])))
+    return np.asarray(seen.digests == zeros.digests[0])
+
+
+def _empty(array: xr.DataArray, seen: Survey) -> Iterator[str]:
+    if array[0].size >= _TELLING and (empty := _all_zero(array, seen)).any():
         yield (
-            "The values look like raw counts, so differences in sequencing depth will pass for differences "
-            "between groups. `transform: [cpm, log2p1]` corrects for depth."
+            f"{empty.sum():,} {array.dims[0]}(s) are empty, with 0 for every value, and may pass for a "
+            f"difference: {listing(identifiers(array)[empty])}. If they failed, remove them."
         )
+
+
+def _sentinels(array: xr.DataArray, seen: Survey) -> dict[str, dict[str, int]]:
+    """Codes such as -9999 that lie far from a feature's other values, with their count in each feature."""
+    extremes, found = seen.features[[_LOW, _HIGH]], {}
+    for code in np.unique(extremes[np.abs(extremes) >= 99]).tolist():
+        if not _SENTINEL.fullmatch(f"{code:.7g}"):
+            continue
+        reach = np.where(extremes == code, 0, extremes / code)
+        if array.ndim == 2 and array.shape[1] >= 50 and ((reach > 0.5) & (reach < 2)).any():
+            continue  # among many genes, some end at 999 by chance
+        suspects = np.flatnonzero((extremes == code).any(axis=0))
+        counts, near = np.zeros(len(suspects), int), np.zeros(len(suspects), bool)
+        for positions in lazy.blocks(len(array), Layout.of(array).chunk[0]):
+            values = (
+                array.variable[lazy.compact(positions), suspects]
+                .values.swapaxes(0, 1)
+                .reshape(len(suspects), -1)
+            )
+            counts += (values == code).sum(axis=1)
+            near |= ((values != code) & (values / code > 0.5)).any(axis=1)
+        if (apart := ~near & (counts > (0 < code < 9000))).any():
+            names = identifiers(array, 1)[suspects[apart]]
+            found[repr(code).removesuffix(".0")] = dict(zip(names, counts[apart].tolist(), strict=True))
+    return found
+
+
+def _sentinel_findings(array: xr.DataArray, seen: Survey) -> Iterator[str]:
+    for code, counts in _sentinels(array, seen).items():
+        yield (
+            f"{code} lies far from the other values of {listing(f'{name} ({n:,}x)' for name, n in counts.items())}, "
+            f'and looks like a code for "not measured". If it is, set `missing_value: {code}`.'
+        )
+
+
+def _are_intensities(array: xr.DataArray, seen: Survey, spec: DatasetSpec) -> bool:
+    """Whether the values are a mass spectrometer's. Unlike counts, they have nothing between 0 and hundreds."""
+    if array.dims[1:] != ("feature",) or array.shape[1] < 20 or spec.transform:
+        return False
+    if (seen.features[_LOW] < 0).any() or not (seen.features[_HIGH] >= 1e5).any():
+        return False
+    values = lazy.rows_of(array, np.arange(min(len(array), 8)))
+    positive = values[values > 0]
+    return bool(positive.size and np.quantile(positive, 0.01) >= 100 and np.median(positive) >= 3e4)
+
+
+def _intensities(array: xr.DataArray, seen: Survey, spec: DatasetSpec) -> Iterator[str]:
+    if _are_intensities(array, seen, spec):
+        yield "The values look like intensities, which are compared on a log scale: set `transform: log2`."
+        if zeros := int((seen.features[_LOW] == 0).sum()):
+            yield (
+                f'{zeros:,} feature(s) have zeros, which among intensities mean "not measured", but would be '
+                "tested as values. Set `missing_value: 0`, and a `missing` policy."
+            )
 
 
 def label_findings(array: xr.DataArray) -> list[str]:

@@ -13,7 +13,7 @@ import xarray as xr
 from mvflow.errors import MvflowError, unknown_name
 from mvflow.io.columns import account, left_out
 from mvflow.io.feature_names import names_column, no_such_names, renamed
-from mvflow.io.labelled import MATRIX, as_text, labelled, repeated
+from mvflow.io.labelled import MATRIX, as_text, labelled
 from mvflow.io.parsing.binary_tables import optional, reading
 from mvflow.io.parsing.numbers import blank_markers
 from mvflow.io.parsing.table import TableOptions, parse_table
@@ -138,7 +138,7 @@ def read_h5ad(path: str, spec: DatasetSpec) -> xr.DataArray:
     anndata = optional("anndata", path)
     with reading(path, "AnnData"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about old layouts, and repeated names, which are dealt with below
-        data = anndata.read_h5ad(path)
+        data = anndata.read_h5ad(path, backed="r")
     choices: dict[str, Any] = {"X": data.X, **data.layers, "raw": data.raw and data.raw.X}
     choices = {name: matrix for name, matrix in choices.items() if name and matrix is not None}
     chosen = spec.value or "X"
@@ -177,14 +177,18 @@ def sparse_matrix(
     notes: list[str],
 ) -> xr.DataArray:
     """The array of a matrix that may be sparse, and is expanded one block of observations at a time."""
-    matrix = matrix.tocsr() if hasattr(matrix, "tocsr") else matrix
+    if getattr(matrix, "format", None) == "csc":
+        matrix = (matrix.to_memory() if hasattr(matrix, "to_memory") else matrix).tocsr()
 
     def rows(positions: np.ndarray) -> np.ndarray:
-        block = matrix[positions]
+        block = matrix[lazy.compact(positions)]
         block = block.toarray() if hasattr(block, "toarray") else block
         return blank_markers(np.asarray(block, dtype=np.float64), spec.missing_value)
 
-    values: Any = lazy.by_observation(MATRIX, matrix.shape, rows)
-    if repeated(features) or "" in features:
-        values, features = unique_features(values.values, features, spec.repeats, path, notes)
-    return labelled(values, MATRIX, [ids, features], source=path, labels=labels, notes=notes)
+    def merged(positions: np.ndarray) -> np.ndarray:
+        return unique_features(rows(positions), features, spec.repeats, path, [])[0]
+
+    names = unique_features(np.zeros((1, len(features))), features, spec.repeats, path, notes)[1]
+    shape = matrix.shape[0], len(names)
+    values = lazy.by_observation(MATRIX, shape, rows if len(names) == len(features) else merged)
+    return labelled(values, MATRIX, [ids, names], source=path, labels=labels, notes=notes)

@@ -1,6 +1,7 @@
 """Tables of observations and features, either way round, with or without columns of labels."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -44,7 +45,11 @@ def read_matrix(
     skipped = {i for columns in uses.values() for i in columns}
     columns = [i for i in range(len(table.names)) if i not in skipped]
     if quantities := proteins.quantities(table, columns, spec, samples, notes):
-        key = _identifier_column(table, columns, spec, samples) if spec.id else 0
+        key = (
+            _identifier_column(table, columns, spec, samples)
+            if spec.id
+            else proteins.identifier_column(table)
+        )
         return features_in_rows(table, key, quantities, spec, notes, uses=uses).assign_attrs(counts=False)
     if spec.value is not None:
         raise MvflowError(
@@ -150,7 +155,10 @@ def _without_label_rows(
             codes = 1 < kinds <= len(cells) / 2 and all(map(str.isdecimal, cells)) and not name.isupper()
             is_label = words > 0 or codes or (bool(rows) and not name.isupper())
         else:
-            is_label = words > len(cells) / 2 and (bool(rows) or (in_columns and kinds > 1))
+            groups = kinds > 1 and (
+                in_columns or (min(Counter(cells).values()) > 1 and "unit" not in name.lower())
+            )
+            is_label = words > len(cells) / 2 and (bool(rows) or groups)
         if not (is_label and name):
             break
         rows.append(row)

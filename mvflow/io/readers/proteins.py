@@ -17,22 +17,34 @@ _QUANTITIES = {  # the most processed first; the group is the sample
     "MaxLFQ Intensity": r"(.+) MaxLFQ Intensity",
     "Intensity": r"Intensity[ ._](.+)|(.+)(?<!MaxLFQ)(?<!Unique)(?<!Total)(?<!Razor) Intensity",
     "iBAQ": r"iBAQ[ ._](?!peptides)(.+)",
-    "MS/MS count": r"MS[/._]MS[ ._][Cc]ount[ ._](.+)",
+    "MS/MS count": r"MS[/._]MS[ ._]count[ ._](.+)",
 }
+
+
+def identifier_column(table: Table) -> int | None:
+    """The column that lists the proteins."""
+    heads = [squeezed(name) for name in table.names[:5000]]
+    return next(
+        (
+            heads.index(head)
+            for head in ("proteinids", "majorityproteinids", "proteinid", "protein")
+            if head in heads
+        ),
+        None,
+    )
 
 
 def quantities(
     table: Table, columns: list[int], spec: DatasetSpec, samples: Sheet | Classes | None, notes: list[str]
 ) -> list[int]:
-    """The columns of one quantity, renamed after their samples. None if this is not such a table."""
-    if (
-        not re.fullmatch(r"(majority)?protein(ids|s)?", squeezed(table.names[0]))
-        or spec.observations == "rows"
-    ):
+    """The columns of one quantity, renamed after their samples. Empty if this is not such a table."""
+    if identifier_column(table) is None or spec.observations == "rows":
         return []
     found: dict[str, dict[int, str]] = {}
     for quantity, pattern in _QUANTITIES.items():
-        matches = {i: match for i in columns if (match := re.fullmatch(pattern, table.names[i]))}
+        matches = {
+            i: match for i in columns if (match := re.fullmatch(pattern, table.names[i], re.IGNORECASE))
+        }
         if len(matches) > 1:
             found[quantity] = {i: match[match.lastindex or 0] for i, match in matches.items()}
     if not found:

@@ -1,0 +1,150 @@
+"""What stands beside the measurements is never tested as data, and sound data are not mistaken for it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mvflow.errors import MvflowError
+from mvflow.io import checks
+from mvflow.io.spec import DatasetSpec
+
+RNG = np.random.default_rng(0)
+SAMPLES = [f"s{i}" for i in range(8)]
+GROUPS = ["ctl"] * 4 + ["trt"] * 4
+SHEET = pd.DataFrame({"sample": SAMPLES, "group": GROUPS}).to_csv(index=False)
+GENES = pd.DataFrame(
+    RNG.normal(8, 1, (20, 8)).round(3), pd.Index([f"G{i}" for i in range(20)], name="gene"), SAMPLES
+)
+COUNTS = (2**GENES).round().astype(int)
+AGES = [31, 35, 40, 38, 61, 70, 66, 59]
+
+
+def same(array, genes):
+    assert array["feature"].values.tolist() == list(genes.index)
+    np.testing.assert_array_equal(array.values, genes.to_numpy().T)
+
+
+def said(array, *words):
+    return any(all(word in note for word in words) for note in array.attrs["notes"])
+
+
+def with_rows(frame, rows):
+    top = pd.DataFrame(rows, frame.columns).T.astype(object)
+    return pd.concat([top, frame.astype(object)]).rename_axis(frame.index.name)
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous"],
+        ["__no_feature", "__ambiguous"],
+        ["no_feature", "ambiguous", "alignment_not_unique"],
+        ["UNMAPPED", "UNINTEGRATED"],
+        ["REV__P12345", "CON__P02769", "contam_sp|P00761|TRYP_PIG"],
+    ],
+)
+def test_tallies_and_decoys_are_left_out(read, names, transposed):
+    frame = with_rows(COUNTS, {name: RNG.integers(10**6, size=8) for name in names})
+    array = read((frame.T if transposed else frame).to_csv(), sheet=SHEET)
+    same(array, COUNTS)
+    assert said(array, "left out", *names)
+
+
+@pytest.mark.parametrize("name", ["AGE", "RIN", "Total", "REV1", "CON1", "ambiguous", "N_acetyl"])
+@pytest.mark.parametrize("frame", [GENES, COUNTS], ids=["levels", "counts"])
+def test_genes_with_suspicious_names_stay(read, frame, name):
+    frame = frame.rename(index={"G0": name})
+    same(read(frame.to_csv()), frame)
+    same(read(frame.T.to_csv(), sheet=SHEET), frame)
+
+
+@pytest.mark.parametrize("name", ["Age", "AGE", "age_years", "BMI"])
+def test_age_beside_genes_is_a_label(read, name):
+    frame = with_rows(GENES, {name: AGES})
+    for content in (frame.to_csv(), frame.T.to_csv(), frame[::-1].to_csv()):
+        array = read(content, sheet=SHEET)
+        same(array.sel(feature=list(GENES.index)), GENES)
+        assert (array.shape[1], array[name].values.tolist()) == (20, list(map(str, AGES)))
+
+
+def test_age_among_clinical_measurements_stays_with_a_note(read):
+    names = ["age", "glucose", "insulin", "pressure", "sodium", "urea"]
+    array = read(GENES[:6].set_axis(names).T.to_csv(), sheet=SHEET)
+    assert array["feature"].values.tolist() == names
+    assert said(array, "age", "`labels`")
+
+
+@pytest.mark.parametrize("corner", ["Sample", "gene", ""])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        {"Label": GROUPS},
+        {"Muscle loss": GROUPS},
+        {"#CLASS": GROUPS},
+        {"group": [0] * 4 + [1] * 4},
+        {"Class": GROUPS, "Diet": list("abababab")},
+    ],
+)
+def test_rows_of_labels(read, rows, corner):
+    array = read(with_rows(GENES, rows).rename_axis(corner).to_csv())
+    same(array, GENES)
+    for name, labels in rows.items():
+        assert array[name].values.tolist() == list(map(str, labels))
+
+
+def test_labels_may_name_a_row_and_a_failed_gene_is_not_one(read):
+    same(read(with_rows(GENES, {"Diet": [1, 2] * 4}).to_csv(), labels="Diet"), GENES)
+    with pytest.raises(MvflowError, match="not a number"):
+        read(with_rows(GENES, {"TP53": ["failed"] * 8}).to_csv())
+
+
+@pytest.mark.parametrize("sheet", [None, SHEET])
+def test_annotation_columns_are_not_samples(read, sheet):
+    extra = dict.fromkeys(["Length", "entrez_id", "log2FoldChange", "padj", "Total"], range(20))
+    array = read(COUNTS.assign(**extra, about="text").to_csv(), sheet=sheet)
+    same(array, COUNTS)
+    assert said(array, "left out", *extra)
+
+
+def test_a_sample_with_an_annotations_name_stays_if_the_sheet_lists_it(read):
+    same(read(GENES.rename(columns={"s7": "END"}).to_csv(), sheet=SHEET.replace("s7", "END")), GENES)
+
+
+def advice(array):
+    return checks.remedies(array, DatasetSpec(path="x"), checks.survey(array))
+
+
+def test_an_empty_sample_is_named_and_is_no_copy(read):
+    array = read(COUNTS.assign(s2=0, s5=0).to_csv())
+    assert said(array, "empty", "s2, s5")
+    assert "duplicates" not in advice(array)
+    assert not said(read(COUNTS.to_csv()), "empty")
+
+
+def test_zeros_among_intensities(read):
+    intensities = (COUNTS * 100_000).mask(RNG.random(COUNTS.shape) < 0.15, 0)
+    array = read(intensities.to_csv())
+    assert advice(array) == {"transform": ["log2"], "missing_value": ["0"], "missing": "impute"}
+    assert said(array, "missing_value: 0")
+    assert "missing_value" not in advice(read(COUNTS.mask(intensities == 0, 0).to_csv()))
+
+
+@pytest.mark.parametrize(
+    ("code", "level", "flagged"),
+    [("-9999", 9, True), ("-999.9", 500, True), ("9999", 9, True), ("-99", 0, True), ("999", 990, False)],
+)
+def test_sentinels(read, code, level, flagged):
+    times = pd.date_range("2024-03-18", periods=96, freq="h", name="time")
+    frame = pd.DataFrame(RNG.normal(level, 1, (96, 2)), times, ["TA", "RH"])
+    frame.iloc[[5, 40, 41], 0] = float(code)
+    array = read(frame.to_csv(), time="time")
+    assert said(array, "TA (3x)", f"missing_value: {code}") == flagged
+    assert advice(array).get("missing_value") == ([code] if flagged else None)
+    assert not said(read(frame.to_csv(), time="time", missing_value=code), "TA (3x)")
+
+
+def test_a_count_of_999_is_no_sentinel(read):
+    counts = pd.DataFrame(RNG.integers(2000, size=(100, 8)), columns=SAMPLES).rename_axis("gene")
+    counts.iloc[0] = [999, 999, 3, 4, 5, 6, 7, 8]
+    assert not said(read(counts.to_csv()), "missing_value")

@@ -1,4 +1,4 @@
-"""What changed since the run before: findings that are new, and findings that are gone."""
+"""What changed since the run before: findings that are new or gone, and incidents that are new or over."""
 
 import datetime
 import json
@@ -12,13 +12,17 @@ import xarray as xr
 
 from mvflow.analysis.columns import driver_names, upgraded
 from mvflow.errors import MvflowError
+from mvflow.monitoring.incidents import watched
 from mvflow.storage.files import write_whole
 
 log = logging.getLogger("mvflow")
 
 FORMAT_VERSION = 1
 _IDENTITY = ("analysis", "dataset", "hypothesis", "comparison", "method")
+_INCIDENT = ("analysis", "dataset", "kind", "reason", "direction", "raised")
 _VALUES = ("pvalue", "pvalue_fdr", "pvalue_fwer", "effect_size", "difference")
+
+Watched = dict[tuple[str, str], dict[str, Any]]
 
 
 class Changes:
@@ -47,12 +51,49 @@ class Changes:
             "unchanged": len(found) - len(new),
             "failed": [dict(zip(("analysis", "dataset", "reason"), each, strict=True)) for each in failures],
         }
+        states = {place: state for place, each in results.items() if (state := watched(each))}
+        self.remembered = {
+            "incidents": self._add_incidents(states, earlier.get("incidents", []), failed),
+            "unwatched": self._add_unwatched(states, earlier.get("unwatched", []), failed),
+        }
+
+    def _add_incidents(self, states: Watched, earlier: list[Any], failed: set[tuple[str, str]]) -> list[Any]:
+        """Returns what to remember: each incident's identity, and the incident itself while it is open."""
+        before = {tuple(identity): was_open for identity, was_open in earlier}
+        now = {tuple(each[key] for key in _INCIDENT): each for each in _entries(states, "incidents")}
+        held = {identity: each for identity, each in before.items() if identity[:2] in failed}
+        lasting = held | {identity: None if each["end"] else each for identity, each in now.items()}
+        self.content |= {
+            "new_incidents": [each for identity, each in now.items() if identity not in before],
+            "open_incidents": [each for each in lasting.values() if each],
+            "ended_incidents": [
+                now.get(identity)
+                or each | {"outcome": "withdrawn", "description": f"No longer so: {each['description']}"}
+                for identity, each in before.items()
+                if each and not lasting.get(identity)
+            ],
+        }
+        return list(lasting.items())
+
+    def _add_unwatched(self, states: Watched, earlier: list[Any], failed: set[tuple[str, str]]) -> list[Any]:
+        """Returns what to remember: each cause with each sensor or window that it concerns."""
+        before = set(map(tuple, earlier))
+        now, self.content["unwatched"] = {identity for identity in before if identity[:2] in failed}, []
+        for each in _entries(states, "unwatched"):
+            names = each["sensors"] + each.get("windows", []) or [""]
+            own = {(each["analysis"], each["dataset"], each["cause"], name) for name in names}
+            self.content["unwatched"].append(each | {"new": not own <= before})
+            now |= own
+        return sorted(now)
 
     def _earlier(self) -> dict[str, Any]:
         path = self.history / "findings.json"
         try:
             state = json.loads(path.read_text("utf-8"))
-            version, earlier = state["format_version"], {key: state[key] for key in ("time", "findings")}
+            version, earlier = (
+                state["format_version"],
+                state | {key: state[key] for key in ("time", "findings")},
+            )
         except (OSError, ValueError, KeyError, TypeError):
             if path.exists():
                 log.warning("Warning: %s is damaged, so every finding counts as new.", path)
@@ -66,8 +107,16 @@ class Changes:
         text, time = json.dumps(self.content, indent=1), self.content["time"]
         write_whole(self.history / f"changes-{time[:23].replace(':', '')}.json", text)
         write_whole(path, text)
-        state = {"format_version": FORMAT_VERSION, "time": time, "findings": self.findings}
+        state = {"format_version": FORMAT_VERSION, "time": time, "findings": self.findings} | self.remembered
         write_whole(self.history / "findings.json", json.dumps(state))
+
+
+def _entries(states: Watched, key: str) -> list[dict[str, Any]]:
+    return [
+        {"analysis": analysis, "dataset": dataset} | {name: each[name] for name in each if name != "picture"}
+        for (analysis, dataset), state in states.items()
+        for each in state[key]
+    ]
 
 
 def _findings(analysis: str, dataset: str, results: xr.Dataset) -> list[dict[str, Any]]:

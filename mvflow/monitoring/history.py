@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -44,9 +45,8 @@ def run_windows(plan: Plan, source: Source, runner: Runner, earlier: xr.Dataset 
 
 def _series(analysis: Analysis, seed: int) -> str:
     """Windows belong together while this stays the same."""
-    return digest(
-        analysis.model_dump(mode="json", exclude={"sets", "memory_mb"}, exclude_defaults=True), seed
-    )
+    apart: dict[str, Any] = {"sets": True, "memory_mb": True, "windows": {"exclude", "stale_after"}}
+    return digest(analysis.model_dump(mode="json", exclude=apart, exclude_defaults=True), seed)
 
 
 def _after_older_windows(results: xr.Dataset, earlier: xr.Dataset) -> xr.Dataset:

@@ -15,26 +15,32 @@ from mvflow.analysis.source import Source
 from mvflow.analysis.window_settings import Windows
 from mvflow.arrays import Ints
 from mvflow.errors import MvflowError
+from mvflow.monitoring.feed import days_of
+from mvflow.monitoring.online.outages import weekday_of
 from mvflow.stats.serial import serial_correlation
 
 GROUPS = ["window", "baseline"]
 WAITING = "no window yet"
 _A_SUNDAY = 3
 """Days from 1970-01-01."""
+_CHECKED = 8
+"""Without values, a plan only checks the settings, and the latest windows are enough for that."""
 
 
 def compare_windows(maker: ContrastMaker, analysis: Analysis, parts: Parts) -> Comparisons:
     windows, source, hypotheses = analysis.windows, maker.source, parts[0][0]
     assert windows is not None
-    every_day = _days(maker.selection)
+    every_day = days_of(maker.selection)
     days, last = every_day[maker.rows.rows], int(every_day.max())
     if source is not None and _unfinished(maker.selection, source, int(every_day.argmax())):
         last -= 1
     starts: list[str] = []
     ends: list[str] = []
     contrasts: list[Contrast] = []
-    for (start, end), (first, final) in _periods(windows, int(every_day.min()), last):
-        recent, usual = (days >= start) & (days <= end), (days >= first) & (days <= final)
+    allowed = np.array([not windows.excludes(day) for day in days.tolist()])
+    periods = list(_periods(windows, int(every_day.min()), last))
+    for (start, end), (first, final) in periods if source is not None else periods[-_CHECKED:]:
+        recent, usual = (days >= start) & (days <= end), (days >= first) & (days <= final) & allowed
         which = np.flatnonzero(recent | usual)
         if not contrasts or not np.array_equal(contrasts[-1].rows.rows, maker.rows.rows[which]):
             contrasts.append(maker(len(ends), hypotheses, which, usual[which].astype(int), GROUPS))
@@ -59,26 +65,6 @@ def compare_windows(maker: ContrastMaker, analysis: Analysis, parts: Parts) -> C
     sizes = dict(zip(GROUPS, groupings[-1].group_sizes if groupings else (0, 0), strict=True))
     names = [f"{start} to {end} vs baseline" for start, end in zip(starts, ends, strict=True)]
     return Comparisons(names, contrasts, sizes, warnings, {"window_start": starts, "window_end": ends})
-
-
-def _days(selection: Selection) -> Ints:
-    """The day of each observation, counted from 1970."""
-    dim = selection.observations
-    dated = [
-        values for on, values in selection.coordinates.values() if on == dim and values.dtype.kind == "M"
-    ]
-    own = selection.coordinates.get(dim, (dim, np.array([""])))[1]
-    try:
-        if own.dtype.kind != "M" and len(dated) != 1 and not all(str(text)[4:5] == "-" for text in own):
-            raise ValueError
-        days = (dated[0] if own.dtype.kind != "M" and len(dated) == 1 else own).astype("M8[D]")
-        if not np.isnat(days).any():
-            return days.astype(np.int64)
-    except ValueError:
-        pass
-    raise MvflowError(
-        f"windows: the observations ('{dim}') have no dates. Give the dataset a `time` column, or `start` and `step`."
-    )
 
 
 def _unfinished(selection: Selection, source: Source, row: int) -> bool:
@@ -141,12 +127,18 @@ def _correlated(maker: ContrastMaker, source: Source, days: Ints, last: int) -> 
     found = (
         f"({correlation:.2f} beyond the weekly pattern, p = {pvalue:.2g}), by slow drift or by a real change"
     )
+    calibrate = "Or set `windows: {alarms_per_year: 4}`, which allows for correlation and season."
+    if blocks is not None and not np.isin(weekday_of(days), (5, 6)).any():
+        return [
+            f"Successive blocks are correlated {found}. That raises false alarms: use longer blocks. {calibrate}"
+        ]
     gap = "leave out the weekends with `where`, which puts a gap between the weeks"
     if blocks is not None:
         return [
-            f"Successive blocks are correlated {found}. That raises false alarms: use longer blocks, or {gap}."
+            f"Successive blocks are correlated {found}. That raises false alarms: use longer blocks, or {gap}. "
+            + calibrate
         ]
     return [
         f"Successive days are correlated {found}. Shuffling single days then raises false alarms. Use "
-        f"`blocks: week`, with windows of several weeks and no weekday strata, and {gap}."
+        f"`blocks: week`, with windows of several weeks and no weekday strata, and {gap}. {calibrate}"
     ]

@@ -1,0 +1,82 @@
+"""The nightly checks, and their thresholds: how high a score must be, given the network's own past scores."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mvflow.arrays import Floats
+
+YEAR = 365.25
+NIGHTS_FOR_GROSS = 14
+"""Past scores needed before gross changes are raised."""
+NIGHTS_FOR_BUDGET = 70
+"""Past scores needed before thresholds follow the budget."""
+_GROSS = 5
+"""A score this many times what one night in ten reaches is raised whatever the budget."""
+_PEAKS_A_YEAR = 12
+
+
+class Check(NamedTuple):
+    kind: str
+    feature: str
+    """A field of `Residuals`."""
+    windows: tuple[int, ...]
+    """It looks at the medians of this many latest days."""
+    share: float
+    """Of the budget."""
+
+    @property
+    def reason(self) -> str:
+        return self.feature.removeprefix("own_")
+
+
+CHECKS = (
+    NETWORK_DAY := Check("network", "own_level", (1,), 0.2),
+    Check("network", "own_level", (3, 7), 0.2),
+    Check("network", "own_shape", (7,), 0.05),
+    SENSOR_DAY := Check("sensor", "level", (1,), 0.05),
+    Check("sensor", "level", (3, 7, 14), 0.3),
+    Check("sensor", "clock", (3, 7), 0.1),
+    Check("sensor", "shape", (1, 7), 0.05),
+    Check("sensor", "own_level", (1, 7), 0.05),  # a group of peers that moves as one
+)
+
+
+def threshold(scores: Floats, check: Check, alarms_per_year: float) -> float:
+    """Infinite while there are too few past scores."""
+    scores = scores[np.isfinite(scores)]
+    if len(scores) < NIGHTS_FOR_GROSS:
+        return np.inf
+    gross = _GROSS * float(np.sort(scores)[int(0.9 * len(scores))])
+    if len(scores) < NIGHTS_FOR_BUDGET:
+        return gross
+    years = len(scores) / YEAR
+    allowed = alarms_per_year * check.share * years
+    peaks = _peaks(scores, max(3, max(check.windows) // 2))
+    return min(gross, exceeded(peaks, allowed, max(5, round(_PEAKS_A_YEAR * years), round(3 * allowed))))
+
+
+def exceeded(peaks: Floats, allowed: float, top: int) -> float:
+    """The level that `allowed` peaks are expected to exceed in as long a time again, from the `top` highest.
+
+    Above the next peak, logarithms are taken to be exponential (a Pareto tail). The highest quarter only count
+    as being that high, so that real faults do not blunt the threshold. With m exact excesses and a total excess
+    T, a new excess passes t with probability (1 + t / T) ** -m, whatever the tail's index.
+    """
+    logs = np.log(np.sort(peaks[peaks > 0])[::-1][: top + 1])
+    if len(logs) < 3:
+        return np.inf
+    excess = logs[:-1] - logs[-1]
+    censored = len(excess) // 4
+    total = np.minimum(excess, excess[censored]).sum()
+    beyond = total * (max(len(excess) / allowed, 1) ** (1 / (len(excess) - censored)) - 1)
+    return float(np.exp(min(logs[-1] + beyond, 700)))
+
+
+def _peaks(scores: Floats, radius: int) -> Floats:
+    """One score for each spell of high ones: those that none within `radius` nights exceeds."""
+    padded, highest = np.pad(scores, radius), np.ones(len(scores), bool)
+    for lag in range(1, radius + 1):
+        highest &= scores > padded[radius - lag :][: len(scores)] * (1 + 1e-6)
+        highest &= scores * (1 + 1e-6) >= padded[radius + lag :][: len(scores)]
+    return scores[highest]

@@ -56,6 +56,12 @@ def check_watch(selection: Selection, analysis: Analysis) -> Feed:
     return feed
 
 
+def watch_size(feed: Feed) -> tuple[float, float]:
+    """About the seconds of a first run, and the megabytes of any."""
+    cells = len(feed.sensors) * len(feed.slots)
+    return len(feed.days) * (2e-3 + 4e-6 * cells + 5e-8 * feed.columns.size), 300 + 0.025 * cells
+
+
 def run_watch(
     feed: Feed,
     source: Source,

@@ -42,7 +42,7 @@ class Monitor:
         reasons, lengths = find_outages(state, day, readings, low, high)
         reasons[state.tally("retired") > 0] = ""
         self._record(day, readings, reasons != "")
-        self._follow_outages(day, reasons, lengths, np.isfinite(readings).any(1))
+        self._follow_outages(day, reasons, lengths, np.isfinite(readings).sum(1) > 0)
         if self.alarms_per_year is not None and state.baseline.known.any():
             self._watch(day)
         self._forget(day)

@@ -46,7 +46,8 @@ class Scores:
     def tonight(cls, state: State) -> "Scores":
         usual = usual_sizes(state)
         flagged, event = state.recent["flagged"][-LONGEST:], state.recent["event"][-LONGEST:]
-        sizes, fresh = {}, {}
+        sizes: dict[tuple[str, int], Floats] = {}
+        fresh: dict[tuple[str, int], Floats] = {}
         for at, (feature, window) in enumerate(COLUMNS):
             values = state.recent[feature][-window:]
             sizes[feature, window] = size = _statistic(values, flagged[-window:], window) / usual[:, at]

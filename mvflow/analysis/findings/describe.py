@@ -1,12 +1,16 @@
 """Describing the significant results: their kind, their drivers, and pictures of the strongest."""
 
 import json
+from typing import Any
 
 import numpy as np
 
+from mvflow.analysis.findings.background import has_features
 from mvflow.analysis.findings.drivers import explain_tiles
+from mvflow.analysis.findings.features import feature_names
 from mvflow.analysis.findings.pictures import picture_tiles
 from mvflow.analysis.findings.reference import oriented
+from mvflow.analysis.findings.standing import fill_standing
 from mvflow.analysis.plan import Plan
 from mvflow.analysis.reduction import Reduce, records
 from mvflow.analysis.results import Table
@@ -15,7 +19,13 @@ from mvflow.arrays import Ints
 PICTURED = 4
 
 
-def describe_findings(plan: Plan, table: Table, reduce: Reduce) -> None:
+def describe_findings(plan: Plan, table: Table, reduce: Reduce) -> dict[str, Any]:
+    """Fills in the table, and returns further attributes for the results."""
+    _explain(plan, table, reduce)
+    return fill_standing(plan, table, reduce)
+
+
+def _explain(plan: Plan, table: Table, reduce: Reduce) -> None:
     analysis, selection = plan.analysis, plan.selection
     found = table["pvalue_fdr"] <= analysis.alpha
     pictured = _strongest(table, found, PICTURED)
@@ -23,13 +33,15 @@ def describe_findings(plan: Plan, table: Table, reduce: Reduce) -> None:
         columns = np.arange(found.shape[1])[:, None]
         windows = np.flatnonzero(found.any(axis=(0, 2)))
         pictured = [_strongest(table, found & (columns == c), 1)[0] for c in windows]
-    tiles = [*explain_tiles(plan, np.asarray(found.any(axis=2))), *picture_tiles(plan, pictured)]
+    tiles = [
+        *explain_tiles(plan, np.asarray(found.any(axis=2) & has_features(plan))),
+        *picture_tiles(plan, pictured),
+    ]
     result = reduce(tiles, "describing findings")
 
-    fixed = [*(analysis.paired or {}), *filter(None, [analysis.over])]  # alike in a hypothesis's features
     drivers, signs = {}, _signs(plan)
     for (h, c), (difference, features, strengths, by_spread) in records(result, "explained"):
-        names = selection.feature_names(np.array(features, int), fixed)
+        names = feature_names(plan, np.array(features, int))
         drivers[h, c] = {"drivers": names, "strengths": strengths}
         place = h, c, found[h, c]
         table["difference"][place] = difference
@@ -38,7 +50,7 @@ def describe_findings(plan: Plan, table: Table, reduce: Reduce) -> None:
     identifiers = selection.column(selection.observations, "")[1]
     for (h, c, m), picture in records(result, "pictured"):
         picture["ids"] = identifiers[picture.pop("rows")].tolist()
-        table["detail"][h, c, m] = json.dumps(picture | drivers[h, c])
+        table["detail"][h, c, m] = json.dumps(picture | drivers.get((h, c), {"drivers": [], "strengths": []}))
 
 
 def _signs(plan: Plan) -> Ints:

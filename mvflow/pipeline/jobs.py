@@ -3,6 +3,7 @@
 import contextlib
 import json
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from mvflow.config.model import Config
@@ -89,7 +90,7 @@ class Jobs:
                     layout.reported.read_text() == key and layout.summary.exists() and layout.report.exists()
                 )
             if job.rule != "ingest":
-                return layout.output(job).exists() and self.has_result(job)
+                return all(map(Path.exists, layout.outputs(job))) and self.has_result(job)
             # A dataset's checksums are verified as it is read.
             copied = not in_place(self.config.datasets[job.dataset])
             if copied and (stored_attrs(layout.store(job)) or {}).get("fingerprint") != key:

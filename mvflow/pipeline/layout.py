@@ -70,6 +70,14 @@ class Layout:
         name = {"ingest": f"{job.dataset}.json", "study": "power.tsv"}.get(job.rule, "results.tsv")
         return self.store(job).with_name(name)
 
+    def features(self, job: Job) -> Path:
+        return self.store(job).with_name("features.tsv")
+
+    def outputs(self, job: Job) -> list[Path]:
+        """All that its rule declares."""
+        further = {"analyse": self.features(job), "report": self.report}
+        return [self.output(job), further[job.rule]] if job.rule in further else [self.output(job)]
+
     def log(self, job: Job) -> Path:
         return self.logs / f"{job.label}.log"
 

@@ -46,8 +46,10 @@ class Rules:
                 raise MvflowError(f"Snakemake reads the braces in {root} as wildcards. Use `mvflow run`.")
         self.paths = Layout(root)
         if self.run.holds_lock:
-            outputs = [*map(self.paths.output, self.jobs.all), *map(self.paths.store, self.jobs.results)]
-            unlock_snakemake(Path(".snakemake"), {*map(str, outputs), str(self.paths.report)})
+            outputs = [
+                path for job in self.jobs.all for path in (*self.paths.outputs(job), self.paths.store(job))
+            ]
+            unlock_snakemake(Path(".snakemake"), set(map(str, outputs)))
             if self.standalone:
                 prune_snakemake_logs(Path(".snakemake"))
 

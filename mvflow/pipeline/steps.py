@@ -8,6 +8,8 @@ from pathlib import Path
 
 import xarray as xr
 
+from mvflow.analysis.findings.feature_table import feature_table
+from mvflow.analysis.plan import sets_of
 from mvflow.analysis.source import InStore, Source
 from mvflow.api.analyses import run_analysis
 from mvflow.config.model import COMBINED, Config
@@ -49,6 +51,8 @@ def perform(config: Config, job: Job, threads: int) -> None:
         table = study_table(results)
     else:
         table = summary_table(Run({job.results_of: results}))
+    if job.rule == "analyse":
+        write_whole(jobs.layout.features(job), as_tsv(feature_table(results)))
     write_whole(jobs.layout.output(job), as_tsv(table))
 
 
@@ -104,7 +108,9 @@ def _combined(jobs: Jobs, job: Job) -> xr.Dataset:
     from mvflow.analysis.pooling.overlap import overlap_warnings
 
     results = {other.dataset: read_store(jobs.layout.store(other), "results") for other in jobs.needs(job)}
-    pooled, arrays = combine(results), {dataset: _opener(jobs, dataset)() for dataset in results}
+    sets = sets_of(jobs.config.analyses[job.name])
+    pooled = combine(results, sets.members if sets else None)
+    arrays = {dataset: _opener(jobs, dataset)() for dataset in results}
     pooled.attrs["warnings"] += overlap_warnings(arrays, jobs.config.analyses[job.name].where)
     key = digest(*(own.attrs["key"] for own in results.values()))
     pooled.attrs |= {"analysis": job.name, "dataset": COMBINED, "key": key, "created": _now()}

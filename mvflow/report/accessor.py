@@ -36,6 +36,16 @@ class Results:
             return self._results.to_dataframe(["cell", "method"]).reset_index()[names]
         return pd.DataFrame(result_columns(self._results))
 
+    def features(self) -> pd.DataFrame:
+        """Each feature's signed effect in each comparison, as in `features.tsv`."""
+        from mvflow.analysis.findings.feature_table import feature_table
+
+        if self._is_study():
+            raise MvflowError(
+                "a study has no effects of features. Its rates are in `.mvflow.to_dataframe()`."
+            )
+        return feature_table(self._results)
+
     def summary(self) -> "Summary":
         """What differs and what to be careful about, in words."""
         if self._is_study():

@@ -38,6 +38,18 @@ def test_sets_are_pooled_over_the_datasets_that_measure_them():
     assert "3 of 4 sets differ, 2 of them in at least two" in str(combine(each).mvflow.summary())
 
 
+def test_directions_are_counted_and_overlapping_findings_share_a_theme():
+    sets = SETS | {"copy": SETS["set0000"][1:]}
+    arrays = {"a": dataset(1, [2, 2, 0, 0]), "b": dataset(2, [2, -2, 0, 0]), "c": dataset(3, [2, 2, 0, 0])}
+    pooled = combine(analysed(arrays, sets=sets), sets).isel(hypothesis=[0, 1, 4], comparison=0, method=0)
+    assert pooled.direction.values.tolist() == ["up", "mixed", "up"]
+    assert (pooled.n_up.values.tolist(), pooled.n_down.values.tolist()) == ([3, 2, 3], [0, 1, 0])
+    assert pooled.theme.values.tolist() == ["set0000", "set0001", "set0000"]
+    renamed = combine(analysed(arrays | {"c": dataset(3, [2, 2, 0, 0], ("x", "y"))}))
+    assert "different reference groups" in renamed.attrs["warnings"][0]
+    assert (renamed.direction == "").all()
+
+
 def test_shared_observations_are_known_by_their_values_or_names():
     a, b = dataset(1, [0] * 4), dataset(2, [0] * 4)
     assert not [*overlap_warnings({"a": a, "b": b}, {})]

@@ -29,6 +29,7 @@ rule analyse:
         mvflow.inputs("analyse"),
     output:
         paths.root / "{analysis}/{dataset}/results.tsv",
+        paths.root / "{analysis}/{dataset}/features.tsv",
     log:
         paths.logs / "analyse/{analysis}/{dataset}.log",
     wildcard_constraints:

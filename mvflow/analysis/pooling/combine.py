@@ -1,24 +1,29 @@
 """The results of one analysis on several datasets, as one table of the same shape."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from mvflow.analysis.columns import COLUMNS, DIMS, POOLED_COLUMNS, empty_columns
 from mvflow.analysis.corrections import _FDR_NAMES as FDR_NAMES
 from mvflow.errors import listing
 from mvflow.stats.multiplicity import false_discovery_rate, holm
 from mvflow.stats.pooling import partial_conjunctions, replications
+from mvflow.stats.themes import representatives
 
 Table = dict[str, np.ndarray]
 _AVERAGED = ("effect_size", "r_squared", "enrichment")
 
 
-def combine(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """Hypotheses and comparisons are matched by name, and each is pooled over the datasets that tested it."""
+def combine(results: Mapping[str, xr.Dataset], sets: Mapping[str, Sequence[str]] | None = None) -> xr.Dataset:
+    """Hypotheses and comparisons are matched by name, and each is pooled over the datasets that tested it.
+
+    Given the members of the `sets`, findings that overlap are gathered into themes.
+    """
     first = next(iter(results.values()))
     settings = json.loads(first.attrs["settings"])
     names = {dim: list(dict.fromkeys(n for own in results.values() for n in own[dim].values)) for dim in DIMS}
@@ -33,7 +38,7 @@ def combine(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
     table["null"][pooled] = "combined"
     table["statistic"][pooled] = -2 * np.nansum(np.log(each["pvalue"][pooled].clip(1e-300)), axis=1)
     table["at_floor"] = pooled & (each["at_floor"] | ~tested).all(axis=3)
-    table["approximate"] = (each["approximate"] & tested).any(axis=3)
+    table["approximate"] = np.any(each["approximate"] & tested, axis=3)
     for name in _AVERAGED:
         table[name] = _weighted_mean(each[name], each["n_obs"])
     for family, covered in _families(pooled, names, settings["pairwise"]):
@@ -47,6 +52,8 @@ def combine(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
         label: {h: text for own in results.values() for h, text in own[label].to_series().items()}
         for label in ("description", "set", "over")
     }
+    if sets and not settings["over"]:
+        _name_themes(table, names["hypothesis"], sets, settings["alpha"])
     coords = {dim: (dim, labels) for dim, labels in names.items()}
     coords |= {
         label: ("hypothesis", [own[h] for h in names["hypothesis"]]) for label, own in described.items()
@@ -136,6 +143,21 @@ def _count_directions(table: Table, each: Table, alpha: float) -> list[str]:
             )
             table["reference"][:, c] = np.where(up + down + mixed > 0, references[0], "")
     return list(dict.fromkeys(warnings))
+
+
+def _name_themes(table: Table, names: list[str], sets: Mapping[str, Sequence[str]], alpha: float) -> None:
+    """Among the enriched sets or, if none is, among the findings. The best replicated represent the rest."""
+    for c, m in np.ndindex(table["theme"].shape[1:]):
+        enriched = (table["pvalue_enrichment_fdr"][:, c, m] <= alpha).any()
+        column, count = ("pvalue_enrichment", "n_enriched") if enriched else ("pvalue", "n_replicated")
+        counts = table[count][:, c, m]
+        order = np.lexsort((table[column][:, c, m], -counts))[: np.count_nonzero(counts)]
+        members = [sorted(set(sets[names[h]])) for h in order]
+        if members:
+            features = np.unique(np.concatenate(members), return_inverse=True)[1]
+            rows = np.arange(len(order)).repeat([len(own) for own in members])
+            chosen = representatives(sparse.csr_array((np.ones(len(rows)), (rows, features))))
+            table["theme"][order, c, m] = [names[h] for h in order[chosen]]
 
 
 def _groups(results: Mapping[str, xr.Dataset]) -> dict[str, list[Any]]:

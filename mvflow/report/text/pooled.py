@@ -87,7 +87,7 @@ def pooled_answer(view: View, c: int) -> PooledAnswer:
 def _rows(view: View, c: int, cells: dict[str, np.ndarray], by_enrichment: bool) -> list[PooledRow]:
     """The best replicated findings; of a theme, only its representative."""
     column, count = ("pvalue_enrichment", "n_enriched") if by_enrichment else ("pvalue", "n_replicated")
-    order = np.lexsort((-np.nan_to_num(cells["effect_size"]), cells[column], -cells[count]))
+    order = np.lexsort((cells[column], -cells[count]))
     own_theme = (cells["theme"] == "") | (cells["theme"] == cells["hypothesis"])
     rows = []
     for h in order[((cells[count] > 0) & own_theme)[order]][:_LISTED].tolist():

@@ -63,6 +63,8 @@ REFERENCES = {
     "distribution for two independent samples. Bulletin Mathématique de l'Université de Moscou 2.",
     "Srivastava (2009)": "Srivastava MS (2009). A test for the mean vector with fewer observations than the "
     "dimension under non-normality. Journal of Multivariate Analysis 100, 518-532.",
+    "Smyth (2004)": "Smyth GK (2004). Linear models and empirical Bayes methods for assessing differential "
+    "expression in microarray experiments. Statistical Applications in Genetics and Molecular Biology 3, 3.",
     "Langsrud (2005)": "Langsrud Ø (2005). Rotation tests. Statistics and Computing 15, 53-60.",
     "McArdle and Anderson (2001)": "McArdle BH, Anderson MJ (2001). Fitting multivariate models to community data: a "
     "comment on distance-based redundancy analysis. Ecology 82, 290-297.",

@@ -16,7 +16,7 @@ from mvflow.io.ingest import read_coordinates
 from mvflow.io.labelled import identifiers
 from mvflow.io.parsing.table import Table, TableOptions, read_table
 from mvflow.io.parsing.table_layout import squeezed
-from mvflow.io.parsing.text import suffix
+from mvflow.io.parsing.text import first_text, suffix
 from mvflow.io.readers.formats import MATRIX_TABLE, ONE_SAMPLE, TEN_X, recognise
 from mvflow.io.readers.matrix import names_features
 from mvflow.io.samples import Sheet, is_label_list
@@ -24,6 +24,10 @@ from mvflow.io.sets import could_be_gmt, names_sets
 from mvflow.io.spec import DatasetSpec
 
 _TAXONOMY = re.compile(r"taxon(omy)?|lineage|kingdom|phylum|genus")
+_ONE_FEATURECOUNTS = re.compile(r"(#.*\n)?Geneid\tChr\tStart\tEnd\tStrand\tLength\t[^\t\n]+\n")
+_DOCUMENT = re.compile(
+    r"(?i)(readme|licen[cs]e)(\.txt)?|.*\.(md|rst|html?|pdf|docx|png|ya?ml|r|rmd|py|ipynb|sh|summary)"
+)
 
 
 @dataclass
@@ -56,7 +60,9 @@ def sort_files(files: list[str], encoding: str | None) -> Roles:
     tables: dict[str, Table] = {}
     beside = {os.path.normpath(name): path for path in files for name in companions(path)}
     roles.parts = {path: beside[name] for path in files if (name := os.path.normpath(path)) in beside}
-    for path in _patterns([path for path in dict.fromkeys(files) if path not in roles.parts]):
+    documents = [path for path in files if len(files) > 1 and _DOCUMENT.fullmatch(Path(path).name)]
+    roles.left_out = dict.fromkeys(documents, "its name is that of a document, a script or a log")
+    for path in _patterns([path for path in dict.fromkeys(files) if path not in (*roles.parts, *documents)]):
         spec = DatasetSpec(path=path)
         first = data_files(spec)[0]
         if re.search(r"(?i)\.gm[tx](\.txt)?(\.(gz|bz2|xz|zip))?$", first):
@@ -105,7 +111,7 @@ def _is_wordy(table: Table) -> bool:
 
 
 def _axes(path: str, table: Table | None) -> _Axes:
-    if table is not None:
+    if table is not None and not (glob.has_magic(path) and names_features(table.names[0])):
         rows = [cell[:10] if re.search(r"\d\d:\d\d", cell) else cell for cell in table.factors(0)[1]]
         if names_features(table.names[0]):
             return _Axes(table.names[1:], rows)
@@ -219,7 +225,7 @@ def _one_for_each_sample(files: list[str]) -> list[str]:
     series: dict[tuple[int, str], list[str]] = {}
     for path in files:
         is_table = os.path.isfile(path) and suffix(path) not in (".gmt", ".gmx", ".cls")
-        if is_table and recognise(path, DatasetSpec(path="*")) is ONE_SAMPLE:
+        if is_table and _is_one_sample(path):
             series.setdefault((len(Path(path).parts), suffix(path)), []).append(path)
     for paths in series.values():
         if len(paths) > 1:
@@ -232,6 +238,11 @@ def _one_for_each_sample(files: list[str]) -> list[str]:
                 )
             files = [pattern, *(path for path in files if path not in paths)]
     return files
+
+
+def _is_one_sample(path: str) -> bool:
+    found = recognise(path, DatasetSpec(path="*"))
+    return found is ONE_SAMPLE or (found is MATRIX_TABLE and bool(_ONE_FEATURECOUNTS.match(first_text(path))))
 
 
 def _shared_start(names: Sequence[str]) -> str:

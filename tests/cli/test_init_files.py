@@ -15,6 +15,7 @@ FILES = {
     "symbols.csv": "ensgene,symbol\n" + "".join(f"E{i},G{i}\n" for i in range(30)),
     "taxonomy.tsv": "Feature ID\tTaxon\tConfidence\n"
     + "".join(f"E{i}\tk__B; p__{i}\t0.9\n" for i in range(12)),
+    "README.md": "These are counts, from our study.\nSee the paper.\n",
     "stray.csv": "name,phone\nx,none yet\ny,ask\n",
     "library.txt": "A\t\tE1\tE2\nB\t\tE3\tE4\tE5\n",
     "described.txt": "A\tone\tE1\tE2\tE6\nB\ttwo\tE3\tE4\n",
@@ -35,6 +36,7 @@ def folder(write, tmp_path, monkeypatch):
         ("taxonomy.tsv", "left_out"),
         ("arms.csv", "left_out"),
         ("stray.csv", "left_out"),
+        ("README.md", "left_out"),
         ("library.txt", "sets"),
         ("described.txt", "sets"),
     ],
@@ -60,6 +62,13 @@ def test_files_of_one_sample_each_become_a_pattern(write):
     assert sort_files([*files, "mice.csv"], None) == Roles({str(Path("q/*/quant.sf")): "mice.csv"})
     with pytest.raises(MvflowError, match="also matches q/het"):
         sort_files(files[:2], None)
+
+
+def test_featurecounts_run_on_each_sample_finds_its_sheet(write):
+    for name in ("wt", "ko", "het"):
+        write(f"{name}.fc", f"Geneid\tChr\tStart\tEnd\tStrand\tLength\t{name}.bam\nG\t1\t5\t9\t+\t4\t7\n")
+    write("mice.csv", "mouse,arm\nwt,a\nko,b\nhet,b\n")
+    assert sort_files(["wt.fc", "ko.fc", "het.fc", "mice.csv"], None) == Roles({"*.fc": "mice.csv"})
 
 
 def test_a_10x_matrix_takes_its_lists(write):

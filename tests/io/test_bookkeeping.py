@@ -51,7 +51,7 @@ def test_tallies_and_decoys_are_left_out(read, names, transposed):
     assert said(array, "left out", *names)
 
 
-@pytest.mark.parametrize("name", ["AGE", "RIN", "Total", "REV1", "CON1", "ambiguous", "N_acetyl"])
+@pytest.mark.parametrize("name", ["AGE", "RIN", "STAGE", "Total", "REV1", "CON1", "ambiguous", "N_acetyl"])
 @pytest.mark.parametrize("frame", [GENES, COUNTS], ids=["levels", "counts"])
 def test_genes_with_suspicious_names_stay(read, frame, name):
     frame = frame.rename(index={"G0": name})
@@ -93,10 +93,23 @@ def test_rows_of_labels(read, rows, corner):
         assert array[name].values.tolist() == list(map(str, labels))
 
 
+@pytest.mark.parametrize("labels", [GROUPS, [0] * 4 + [1] * 4])
+def test_a_row_of_labels_may_come_last(read, labels):
+    array = read(with_rows(COUNTS[::-1], {"CLASS": labels})[::-1].to_csv())
+    same(array, COUNTS)
+    assert array["CLASS"].values.tolist() == list(map(str, labels))
+
+
+def test_a_column_that_sums_the_others_is_no_feature(read):
+    same(read(COUNTS.T.assign(Total=COUNTS.sum()).to_csv(), sheet=SHEET), COUNTS)
+
+
 def test_labels_may_name_a_row_and_a_failed_gene_is_not_one(read):
     same(read(with_rows(GENES, {"Diet": [1, 2] * 4}).to_csv(), labels="Diet"), GENES)
     with pytest.raises(MvflowError, match="not a number"):
         read(with_rows(GENES, {"TP53": ["failed"] * 8}).to_csv())
+    marked = with_rows(GENES, {"TP53": ["ND", "LOD"] * 4}).to_csv()
+    assert read(marked, missing_value=["ND", "LOD"]).shape == (8, 21)
 
 
 @pytest.mark.parametrize("sheet", [None, SHEET])

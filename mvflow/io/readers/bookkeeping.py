@@ -24,10 +24,10 @@ FLAG_HEADER = re.compile(r"reverse|(is)?decoy|(potential|is)?contaminant|onlyide
 _ANNOTATION = re.compile(
     r"(gene|transcript|tx|exon|feature|sequence|eff|effective|union)?(length|len|width)(bp|kb)?"
     r"|(gene|tx|chrom)?(start|end|stop)(position|pos)?(bp)?|chr|chrom|chromosome(name)?|strand|pos|position"
-    r"|(entrez|ncbi)(gene)?(id)?|geneid|(ncbi)?tax(onomy)?id|gc(content|percent)|(pct|percent)gc|confidence"
+    r"|(entrez|ncbi)(gene)?(id)?|geneid|(ncbi)?tax(onomy)?id|gc(content|percent)?|copies|(n|numberof)?exons|exoncount|(pct|percent)gc|confidence"
     r"|basemean|aveexpr|log2?(fc|foldchange|cpm)|foldchange|lfcse|stat|(adj)?[pq]val(ue)?|padj|fdr"
     r"|(row|average)?(mz|rt|retentiontime)(min|med|max)?|mass|(mw|molweight)(kda)?|score|charge"
-    r"|(numberof|n|unique|razorunique)?(peptides|proteins|psms)|(sequence)?coverage"
+    r"|(numberof|n|unique|razorunique)?(peptides|proteins|psms)|n(proteotypic)?sequences|(sequence)?coverage"
     r"|(row|grand)?(total|sum|mean|average|median)"
 )
 _LABEL = re.compile(r"group|class|label|condition|treatment|batch|cluster|replicate|sex|subject|target")
@@ -37,7 +37,8 @@ _COVARIATE = re.compile(
     r"|(run|injection)order|lib(rary)?size|(total|n)(counts|reads|genes)|n(count|feature)rna|percentmt"
     r"|genotype|phenotype|diagnosis|disease|status|tissue|(cell|sample)?type|response|outcome|survival(time)?"
 )
-_GENE_LIKE = re.compile(r"[A-Z][A-Z\d.-]+|\S*\d\S*")
+_TOTAL = re.compile(r"(?i)(grand |row )?(totals?|sum)")
+_GENE_LIKE = re.compile(r"[A-Z][A-Z\d.-]+|[A-Z][a-z]{1,4}|\S*\d\S*")
 
 
 def real_features(names: Sequence[str] | np.ndarray, notes: list[str]) -> np.ndarray:
@@ -70,6 +71,12 @@ def describes_samples(name: str) -> bool:
     return bool(_LABEL.fullmatch(plain := squeezed(name)) or _COVARIATE.fullmatch(plain))
 
 
+def totals(values: np.ndarray, names: np.ndarray) -> list[int]:
+    """The columns that are called a total, and are the sum of the others."""
+    named = [i for i, name in enumerate(names) if _TOTAL.fullmatch(name) and len(names) > 3]
+    return [i for i in named if np.allclose(2 * values[:, i], np.nansum(values, axis=1), rtol=1e-3)]
+
+
 def covariates(values: np.ndarray, names: Sequence[str] | np.ndarray, notes: list[str]) -> list[int]:
     """The features that certainly describe the samples, as age does beside genes. Doubtful ones get a note."""
     suspects = [i for i, name in enumerate(names) if describes_samples(name)]
@@ -93,10 +100,11 @@ def covariates(values: np.ndarray, names: Sequence[str] | np.ndarray, notes: lis
 
 
 def _could_be_gene(name: str, own: np.ndarray, others: np.ndarray) -> bool:
-    """Whether a feature is spelt like a gene's symbol, and has values like the other features'."""
+    """Whether a feature has values like the others'. Among counts, it must also be spelt as a symbol is."""
     own, others = own[np.isfinite(own)], others[np.isfinite(others)]
-    if not (own.size and others.size) or not name.isupper() or name == "BMI":
+    if not (own.size and others.size) or squeezed(name).startswith("bmi"):
         return False
-    only_whole = (own % 1 == 0).all() and own.any() and (others % 1 != 0).mean() > 0.5
+    if (own % 1 == 0).all() and own.any() and (not name.isupper() or (others % 1 != 0).mean() > 0.5):
+        return False
     reach = np.ptp(others) / 2
-    return not only_whole and bool(others.min() - reach <= np.median(own) <= others.max() + reach)
+    return bool(others.min() - reach <= np.median(own) <= others.max() + reach)

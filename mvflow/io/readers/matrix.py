@@ -120,7 +120,9 @@ def _samples_in_rows(
     places = np.setdiff1d(measured, coded).astype(int)
     places = places[bookkeeping.real_features(names[places], notes)]
     values = table.numbers(places.tolist(), ids)
-    if found := bookkeeping.covariates(values, names[places], notes):
+    if found := bookkeeping.totals(values, names[places]):
+        notes.append(f"{listing(names[places[found]])} is the sum of the features, and was read as a label.")
+    if found := found + bookkeeping.covariates(values, names[places], notes):
         coded += places[found].tolist()
         values, places = np.delete(values, found, axis=1), np.delete(places, found)
     texts = sorted([*texts, *coded])
@@ -146,22 +148,23 @@ def _without_label_rows(
     in_columns = in_columns or (
         isinstance(samples, Sheet) and samples.overlap(table.names) > len(columns) / 2
     )
-    last = _row(table, len(table) - 1, columns[1:200])
+    suspects = {row for row, name in enumerate(names) if bookkeeping.describes_samples(name)}
+    last = _row(table, max(set(range(len(table))) - suspects, default=0), columns[1:200])
     numeric = [i for i, cell in zip(columns[1:200], last, strict=True) if is_number(cell) or is_gap(cell)]
+    markers = {marker.casefold() for marker in spec.missing_value}
+
+    def given(row: int) -> list[str]:
+        return [
+            cell for cell in _row(table, row, numeric) if not is_gap(cell) and cell.casefold() not in markers
+        ]
+
     for row, name in enumerate(names[:-1]):
-        cells = [cell for cell in _row(table, row, numeric) if not is_gap(cell)]
-        words, kinds = sum(not is_number(cell) for cell in cells), len(set(cells))
-        if bookkeeping.describes_samples(name) and name not in names[row + 1 :]:
-            codes = 1 < kinds <= len(cells) / 2 and all(map(str.isdecimal, cells)) and not name.isupper()
-            is_label = words > 0 or codes or (bool(rows) and not name.isupper())
-        else:
-            groups = kinds > 1 and (
-                in_columns or (min(Counter(cells).values()) > 1 and "unit" not in name.lower())
-            )
-            is_label = words > len(cells) / 2 and (bool(rows) or groups)
-        if not (is_label and name):
+        if not _holds_labels(name, given(row), in_columns, bool(rows)):
             break
         rows.append(row)
+    if in_columns or rows:
+        rows += [row for row in suspects if _holds_labels(names[row], given(row), True, False)]
+    rows = [row for row in rows if (names == names[row]).sum() == 1]
     rows = sorted({*rows, *np.flatnonzero(np.isin(names, declared)).tolist()})
     if not rows:
         return table, {}
@@ -173,6 +176,23 @@ def _without_label_rows(
     )
     kept = ~np.isin(np.arange(len(table)), rows)
     return replace(table, columns=[column.filter(kept) for column in table.columns]), labels
+
+
+def _holds_labels(name: str, cells: list[str], in_columns: bool, below_labels: bool) -> bool:
+    """Whether a row holds words, or codes under a name such as `group`."""
+    sizes = Counter(cells)
+    words = [cell for cell in sizes if re.search(r"[^\W\d]", cell) and not is_number(cell)]
+    wordy = bool(words) and len(words) == len(sizes)
+    groups = len(sizes) > 1 and min(sizes.values()) > 1
+    if not bookkeeping.describes_samples(name):
+        fits = below_labels or (in_columns and len(sizes) > 1) or (groups and "unit" not in name.lower())
+        return bool(name) and wordy and fits
+    codes = groups and all(re.fullmatch(r"-?\d+(\.0)?|[A-Za-z]+", cell) for cell in sizes)
+    return (
+        len(words) > len(sizes) / 2
+        or (codes and bookkeeping.is_label_name(name))
+        or (below_labels and not name.isupper())
+    )
 
 
 def _row(table: Table, row: int, columns: Sequence[int]) -> list[str]:

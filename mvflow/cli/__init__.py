@@ -1,6 +1,7 @@
 """The `mvflow` command. Commands import what they need when they run, so that `--help` is quick."""
 
 import io
+import os
 import sys
 
 import typer
@@ -29,9 +30,18 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
         raise typer.Exit
 
 
-def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a label need not fit the terminal's encoding
+def _allow_any_label() -> None:
+    """Labels are printed, typed as arguments and used to name files, whatever the locale can encode."""
+    if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
+        # Only a new interpreter can change that encoding. The terminal keeps its own.
+        environment = {"PYTHONIOENCODING": "ascii", **os.environ, "PYTHONUTF8": "1"}
+        os.execve(sys.executable, sys.orig_argv, environment)
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def main() -> None:
+    _allow_any_label()
     try:
         app(prog_name="mvflow")
     except MvflowError as error:

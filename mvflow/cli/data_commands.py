@@ -98,12 +98,12 @@ def compare(
         raise typer.BadParameter("Say what to compare, with --group-by, --terms or --paired.")
     lists = {"group_by": group_by, "terms": terms, "adjust_for": adjust_for}
     lists |= {"factors": factors, "strata": strata, "blocks": blocks}
-    typed = {key: [_decoded(text) for text in texts or []] for key, texts in lists.items()}
+    typed = {key: texts for key, texts in lists.items() if texts}
     settings: dict[str, Any] = {
-        "where": _settings([_decoded(text) for text in where or []], "--where"),
-        "paired": _settings([_decoded(paired)] if paired else [], "--paired"),
-        "pair_by": pair_by and _decoded(pair_by),
-        "over": over and _decoded(over),
+        "where": _settings(where, "--where"),
+        "paired": _settings([paired] if paired else [], "--paired"),
+        "pair_by": pair_by,
+        "over": over,
     }
     named = [part for texts in typed.values() for text in texts for part in [text, *re.split("[,:]", text)]]
     named += [*settings["where"], *settings["paired"], settings["pair_by"]]
@@ -153,11 +153,6 @@ def _split(texts: list[str], array: "xr.DataArray") -> list[str]:
     return [
         name.strip() for text in texts for name in ([text] if text.casefold() in own else text.split(","))
     ]
-
-
-def _decoded(argument: str) -> str:
-    """An argument as text. Under an ASCII locale, Python leaves its other bytes undecoded."""
-    return argument.encode(errors="surrogateescape").decode(errors="replace")
 
 
 def append(

@@ -17,8 +17,10 @@ from mvflow.errors import MvflowError, listing
 from mvflow.io.counts import DEPTH
 from mvflow.io.labelled import clock_seconds, identifiers, observation_labels
 
-_LIKELY = re.compile(r"group|class|condition|treatment|label|weekday|strain|genotype|diagnosis|disease|type")
-_UNLIKELY = re.compile(r"batch|lane|plate|rep(licate)?$|cell.?type")
+_LIKELY = re.compile(
+    r"group|class|condition|treatment|label|weekday|strain|genotype|diagnosis|disease|type|tissue|body"
+)
+_UNLIKELY = re.compile(r"batch|lane|plate|rep(licate)?$|cell.?type|^year$")
 _INCIDENTAL = ("file", "split", "week", "month", DEPTH)
 _CONTROL = re.compile(
     r"(?i)control|ctr?l|un(treated|trt)|normal|healthy|wt|wild.?type|vehicle|placebo|mock|before|pre"

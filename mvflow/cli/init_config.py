@@ -38,6 +38,9 @@ _REASONS = {
     "null": "too few observations to permute; this assumes roughly normal errors",
     "windows": "calibrated on the data's own history",
 }
+_WATCH = "Is anything wrong with the sensors? About 4 alarms a year, plus outages."
+_DAYS_TO_WATCH = 98
+"""Enough history to calibrate alarms on."""
 
 
 @dataclass
@@ -110,6 +113,8 @@ def _analyses(name: str, dataset: "Dataset", output: Path) -> Iterator[tuple[str
     for i, (title, extra) in enumerate((extras or {"overall": {}}).items()):
         settings = {"datasets": [name], **draft.settings, **extra}
         yield title, _Analysis(dataset, draft.question, settings, [] if i else draft.columns)
+    if dataset.days >= _DAYS_TO_WATCH:
+        yield "watch", _Analysis(dataset, _WATCH, {"datasets": [name], "windows": {"alarms_per_year": 4}})
 
 
 def _account(name: str, dataset: "Dataset", roles: "Roles") -> Iterator[str]:
@@ -208,5 +213,8 @@ def _render(datasets: dict[str, "Dataset"], analyses: dict[str, _Analysis], outp
         if analysis.columns:
             lines += _comment("Columns for `group_by`, `where`, `adjust_for` and `strata`:", 4)
             lines += [line for column in analysis.columns for line in _comment(f"  {column}", 4)]
+        if analysis.columns and 0 < analysis.dataset.days < _DAYS_TO_WATCH:
+            advice = f"With {_DAYS_TO_WATCH} days of history, an analysis with `windows: {{alarms_per_year: 4}}` raises alarms."
+            lines += _comment(advice, 4)
         lines.append("")
     return "\n".join(lines)

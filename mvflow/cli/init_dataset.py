@@ -16,7 +16,7 @@ from mvflow.io.columns import Account
 from mvflow.io.distances import UndeclaredDistances
 from mvflow.io.feature_names import SYMBOL_HEADER
 from mvflow.io.fingerprint import data_files
-from mvflow.io.labelled import identifiers
+from mvflow.io.labelled import identifiers, is_dated
 from mvflow.io.parsing.table_layout import squeezed
 from mvflow.io.samples import Sheet
 from mvflow.io.sets import FeatureSets, fitted
@@ -36,6 +36,8 @@ class Dataset:
     remedies: dict[str, Any]
     """Those of the settings that answer what was found."""
     sizes: dict[str, int]
+    days: int
+    """The number of observations, if they are dated."""
     notes: list[str]
     draft: Draft
     columns: dict[str, Account]
@@ -86,7 +88,9 @@ def study(given: dict[str, Any], sets: dict[str, FeatureSets]) -> Dataset:
     if isinstance(whole.samples, Sheet):
         columns["samples"] = whole.samples.columns
     sizes = {str(dim): size for dim, size in whole.array.sizes.items()}
-    dataset = Dataset(given | remedies, remedies, sizes, notes, draft, columns)
+    dataset = Dataset(
+        given | remedies, remedies, sizes, len(whole.array) * is_dated(whole.array), notes, draft, columns
+    )
     for path, own in sets.items():
         if (keys := _fit(own, whole.array)) is None:
             dataset.unmatched[path] = _mismatch(own, whole.array)

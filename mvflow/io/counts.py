@@ -47,7 +47,8 @@ def count_remedies(array: xr.DataArray, spec: DatasetSpec) -> dict[str, Any]:
     """The settings to advise, if the array holds counts that have not been transformed."""
     if spec.transform or not looks_like_counts(array):
         return {}
-    shallow = _some_rows(array).mean() < 2  # single cells, in which few genes ever reach 10
+    means = _some_rows(array).mean(axis=1)
+    shallow = means[means > 0].min(initial=np.inf) < 5  # once thinned, few features of cells or taxa reach 10
     return {"min_count": 1 if shallow else 10, "transform": ["thin", "tmm", "log2p1"]}
 
 

@@ -1,6 +1,7 @@
 """Families of tests and their corrections.
 
-Each method has two families: its overall tests, and its tests of all pairs of groups.
+Each method has two families: its overall tests, and its tests of all pairs of groups. With `terms`, it has
+one for each term, as a table of analysis of variance has a row for each.
 """
 
 import itertools
@@ -15,7 +16,7 @@ from mvflow.arrays import Floats
 from mvflow.stats.multiplicity import false_discovery_rate, holm
 from mvflow.stats.nulls import MONTE_CARLO
 
-_FDR_NAMES = {"bh": "Benjamini-Hochberg", "by": "Benjamini-Yekutieli"}
+FDR_NAMES = {"bh": "Benjamini-Hochberg", "by": "Benjamini-Yekutieli"}
 
 
 def correct(plan: Plan, table: Table, step_down: Floats) -> list[str]:
@@ -28,17 +29,19 @@ def correct(plan: Plan, table: Table, step_down: Floats) -> list[str]:
     if analysis.windows:
         _correct_windows(plan, table, step_down)
         return []
+    families = [(slice(c, c + 1), "", f" of {term}") for c, term in enumerate(analysis.terms)]
+    families = families or [(slice(0, 1), "overall ", ""), (slice(1, None), "pairwise ", "")]
     for m, method in enumerate(analysis.methods):
-        for pairs in (False, True):
+        for comparisons, kind, subject in families:
             family = np.zeros(step_down.shape, bool)
-            family[:, slice(1, None) if pairs else 0, m] = True
+            family[:, comparisons, m] = True
             family &= table["status"] == "ok"
             if not family.any():
                 continue
             raw, size = table["pvalue"][family], int(family.sum())
-            covered = f"{size:,} {'pairwise' if pairs else 'overall'} test{'s' * (size > 1)} by {method}"
+            covered = f"{size:,} {kind}test{'s' * (size > 1)}{subject} by {method}"
             table["pvalue_fdr"][family] = false_discovery_rate(raw, analysis.fdr)
-            table["fdr_family"][family] = f"{_FDR_NAMES[analysis.fdr]} over {covered}"
+            table["fdr_family"][family] = f"{FDR_NAMES[analysis.fdr]} over {covered}"
             contrasts = sum(bool(family[own.hypotheses, own.comparison, m].any()) for own in plan.contrasts)
             if np.isnan(step_down[family]).any():
                 table["pvalue_fwer"][family], rule = holm(raw), "Holm"

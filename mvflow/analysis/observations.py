@@ -9,6 +9,7 @@ import numpy as np
 from mvflow.analysis.selection import Selection
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source, canonical_order
+from mvflow.analysis.terms import lacks_value, model_columns
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import MvflowError, listing, nearest
 from mvflow.stats.differences import differences
@@ -56,6 +57,7 @@ def observe(
 
     keys = [("group_by", name) for name in analysis.group_columns]
     keys += [("strata", name) for name in analysis.strata] + [("blocks", name) for name in analysis.blocks]
+    keys += (modelled := model_columns(selection, analysis))
     if analysis.over and selection.column(analysis.over, "over")[0] == selection.observations:
         keys.append(("over", analysis.over))
     for key, name in keys:
@@ -64,7 +66,8 @@ def observe(
             raise MvflowError(
                 f"{key}: '{name}' differs within {odd.sum()} pairs; it must be the same for both halves."
             )
-        rows = _drop(rows, labels[rows.rows] == "", f"without a value of '{name}'", notes)
+        lacking = lacks_value(labels[rows.rows]) if (key, name) in modelled else labels[rows.rows] == ""
+        rows = _drop(rows, lacking, f"without a value of '{name}'", notes)
     if source is None:
         return rows, notes
 

@@ -9,16 +9,17 @@ import numpy as np
 
 from mvflow.analysis.contrasts import Compare, Contrast, ContrastMaker, compare_groups
 from mvflow.analysis.hypotheses import Hypothesis, build_hypotheses, match_sets
+from mvflow.analysis.noticing import notice_design
 from mvflow.analysis.observations import Rows, observe
 from mvflow.analysis.selection import Selection, in_natural_order
-from mvflow.analysis.settings import Analysis
+from mvflow.analysis.settings import GROUPS_ONLY, Analysis
 from mvflow.analysis.source import Source
 from mvflow.arrays import Ints
 from mvflow.errors import MvflowError
 from mvflow.io.sets import FeatureSets, read_sets
-from mvflow.methods.base import ANY
 from mvflow.methods.procedure import Procedure
 from mvflow.methods.registry import refusal
+from mvflow.stats.distances import GIVEN
 from mvflow.stats.missing import MissingValue, refuse
 from mvflow.storage.fingerprint import file_fingerprint
 
@@ -40,6 +41,8 @@ class Plan:
     """Observations left out; every row of the results repeats this, unless it is a window's, which must not change."""
     notes: list[str]
     warnings: list[str]
+    distance: str | None = None
+    """If not Euclid's: a name from `mvflow.stats.distances`."""
 
     @functools.cached_property
     def widths(self) -> Ints:
@@ -51,9 +54,16 @@ class Plan:
         if contrast.grouping is None:
             return []
         found, sizes = [], contrast.grouping.group_sizes
+        whole = (
+            48.0 * sum(sizes) ** 2 * (self.distance is not None)
+        )  # other distances are not formed in tiles
         for d in np.unique(self.widths[contrast.hypotheses]).tolist():
             for m, method in enumerate(procedure.method for procedure in self.procedures):
-                if d and (needed := method.cost.memory(sum(sizes), d) / 2**20) > self.analysis.memory_mb:
+                if (
+                    d
+                    and (needed := (method.cost.memory(sum(sizes), d) + whole) / 2**20)
+                    > self.analysis.memory_mb
+                ):
                     cause = (
                         f"{method.name} needs about {needed:,.0f} MB here: raise `memory_mb` if you have that"
                     )
@@ -95,6 +105,7 @@ def make_plan(
     """Raises for every fault that the labels reveal. Without a source the plan serves only as that check."""
     procedures = procedures_of(analysis, seed)
     selection.keep(analysis.where)
+    distance = _distance(selection, analysis)
     rows, dropped = observe(selection, analysis, source, analysis.missing == "drop_observations")
     by_rows = analysis.over and selection.column(analysis.over, "over")[0] == selection.observations
     hypotheses, notes = _hypotheses(selection, analysis, None if by_rows else analysis.over)
@@ -112,7 +123,10 @@ def make_plan(
             (np.arange(i, len(hypotheses), len(values)), over == value) for i, value in enumerate(values)
         ]
 
-    compared = compare(ContrastMaker(selection, analysis, rows, source), analysis, parts)
+    maker = ContrastMaker(selection, analysis, rows, source)
+    compared = compare(maker, analysis, parts)
+    mismatches = _mismatches(procedures, compared.contrasts, hypotheses, distance)
+    noticed, cautions = notice_design(selection, analysis, compared.contrasts, source)
     return Plan(
         analysis=analysis,
         selection=selection,
@@ -125,9 +139,35 @@ def make_plan(
         contrasts=compared.contrasts,
         group_sizes=compared.group_sizes,
         dropped=[] if analysis.windows else dropped,
-        notes=[f"{note}." for note in dropped] + notes,
-        warnings=_mismatches(procedures, compared.contrasts, hypotheses) + compared.warnings,
+        notes=[f"{note}." for note in dropped] + maker.terms.notes() + notes + noticed,
+        warnings=mismatches + compared.warnings + cautions,
+        distance=distance,
     )
+
+
+def _distance(selection: Selection, analysis: Analysis) -> str | None:
+    if selection.feature_dims != ["distance_to"]:
+        return analysis.distance
+    if not (analysis.group_by or analysis.terms) or analysis.paired:
+        raise MvflowError(GROUPS_ONLY)
+    n = selection.sizes[selection.observations]
+    if selection.sizes["distance_to"] != n:
+        raise MvflowError(
+            f"the distances are from {n:,} observations to {selection.sizes['distance_to']:,}. Give the whole square "
+            "matrix, and choose observations with `where`."
+        )
+    needing_features = {
+        "distance": analysis.distance,
+        "sets": analysis.sets,
+        "over": analysis.over and selection.column(analysis.over, "over")[0] == "distance_to",
+        "where": len(selection.kept["distance_to"]) < n,
+    }
+    for key in filter(needing_features.get, needing_features):
+        raise MvflowError(
+            f"{key}: the dataset holds distances, so it has no features to apply this to. "
+            "Remove it, or give the table that the distances came from."
+        )
+    return GIVEN
 
 
 def _hypotheses(
@@ -157,15 +197,20 @@ def _read_sets(path: str, fingerprint: str) -> FeatureSets:
 
 
 def _mismatches(
-    procedures: list[Procedure], contrasts: list[Contrast], hypotheses: list[Hypothesis]
+    procedures: list[Procedure], contrasts: list[Contrast], hypotheses: list[Hypothesis], distance: str | None
 ) -> list[str]:
     """Methods made for another design. If all are, the analysis is a mistake."""
-    shapes = [contrast.grouping.group_sizes for contrast in contrasts if contrast.grouping]
-    designs, d = {ANY[min(len(sizes), 3) - 1] for sizes in shapes}, len(hypotheses[0].columns)
+    groupings = [contrast.grouping for contrast in contrasts if contrast.grouping]
+    d = len(hypotheses[0].columns)
     faults = [
-        refusal(procedure.method, str(procedure.method.skip_reason(shapes[0], d)), shapes[0], d)
+        refusal(
+            procedure.method,
+            str(procedure.skip_reason(groupings[0], d, distance)),
+            groupings[0].group_sizes,
+            d,
+        )
         for procedure in procedures
-        if designs and designs.isdisjoint(procedure.method.designs)
+        if groupings and not any(procedure.suits(grouping, distance) for grouping in groupings)
     ]
     if len(faults) == len(procedures):
         raise MvflowError("methods: " + " ".join(faults))

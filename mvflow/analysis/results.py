@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mvflow.analysis.columns import COLUMNS, DIMS
+from mvflow.analysis.columns import COLUMNS, DIMS, empty_columns
 from mvflow.analysis.plan import Plan
 from mvflow.version import __version__
 
@@ -18,13 +18,10 @@ Table = dict[str, np.ndarray]
 
 def empty_table(plan: Plan) -> Table:
     shape = len(plan.hypotheses), len(plan.comparisons), len(plan.procedures)
-    return {
-        name: np.full(shape, column.empty, object if isinstance(column.empty, str) else None)
-        for name, column in COLUMNS.items()
-    }
+    return empty_columns(COLUMNS, shape)
 
 
-def to_dataset(plan: Plan, table: Table, warnings: list[str]) -> xr.Dataset:
+def to_dataset(plan: Plan, table: Table, attrs: dict[str, Any]) -> xr.Dataset:
     def text(values: Any) -> np.ndarray:
         return np.array(list(values), object)
 
@@ -32,6 +29,8 @@ def to_dataset(plan: Plan, table: Table, warnings: list[str]) -> xr.Dataset:
     design = "paired" if analysis.paired else "one_sample"
     if analysis.group_by:
         design = "two_sample" if len(plan.group_sizes) == 2 else "k_sample"
+    elif analysis.terms:
+        design = "terms"
     elif analysis.windows:
         design = "windows"
     return xr.Dataset(
@@ -49,13 +48,14 @@ def to_dataset(plan: Plan, table: Table, warnings: list[str]) -> xr.Dataset:
             "design": design,
             "groups": list(plan.group_sizes),
             "group_sizes": list(plan.group_sizes.values()),
+            "distance": plan.distance or "euclidean",
             "alpha": analysis.alpha,
             "seed": plan.seed,
             "settings": analysis.model_dump_json(),
             "versions": software_versions(),
             "citations": [procedure.method.citation for procedure in plan.procedures],
             "notes": plan.notes,
-            "warnings": warnings,
+            **attrs,
         },
     )
 

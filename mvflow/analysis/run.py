@@ -1,6 +1,7 @@
 """Running a plan: its tasks, and the finalizing of their combined results into the table."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,8 @@ from mvflow.stats.nulls import MONTE_CARLO, resampling_null
 from mvflow.stats.pvalues import at_floor, monte_carlo_error, resampled_pvalues
 
 
-def run_plan(plan: Plan, source: Source, runner: Runner) -> tuple[Table, list[str]]:
-    """The table of results, and warnings about it."""
+def run_plan(plan: Plan, source: Source, runner: Runner) -> tuple[Table, dict[str, Any]]:
+    """The table of results, and attributes for it, `warnings` among them."""
 
     def reduce(tiles: Iterable[Tile], stage: str) -> Arrays:
         with plan.naming_missing_values():
@@ -32,8 +33,7 @@ def run_plan(plan: Plan, source: Source, runner: Runner) -> tuple[Table, list[st
     _fill_observed(plan, table, shared)
     _fill_pvalues(plan, table, shared, reduce)
     warnings = plan.warnings + correct(plan, table, _step_down(plan, table, shared))
-    describe_findings(plan, table, reduce)
-    return table, warnings
+    return table, {"warnings": warnings} | describe_findings(plan, table, reduce)
 
 
 def _mark_untestable(plan: Plan, table: Table) -> np.ndarray:
@@ -65,7 +65,7 @@ def _fill_observed(plan: Plan, table: Table, shared: Arrays) -> None:
     if plan.dropped or imputed.any():
         join = np.frompyfunc(lambda *notes: "; ".join(filter(None, [*plan.dropped, *notes])), 2, 1)
         table["note"] = join(imputed[:, :, None], table["note"])
-    for name in EFFECTS:
+    for name in (*EFFECTS, "r_squared"):
         table[name][table["status"] != "ok"] = np.nan
 
 
@@ -102,6 +102,8 @@ def _fill_pvalues(plan: Plan, table: Table, shared: Arrays, reduce: Reduce) -> N
                 *(table[name][place].tolist() for name in ("null", "pvalue", "n_resamples")), strict=True
             )
             table["at_floor"][place] = [at_floor(null, p, used, contrast.grouping) for null, p, used in rows]
+            inexact = np.array([procedure.is_approximate(contrast.grouping) for procedure in plan.procedures])
+            table["approximate"][place] = inexact[m]
 
 
 def _step_down(plan: Plan, table: Table, shared: Arrays) -> Floats:

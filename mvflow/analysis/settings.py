@@ -4,13 +4,19 @@ import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from mvflow.analysis.window_settings import Windows
+from mvflow.errors import MvflowError, nearest
 from mvflow.io.spec import MissingPolicy
 from mvflow.settings import Settings
+from mvflow.stats import distances
 
 DEFAULT_METHOD = "adaptive"
+GROUPS_ONLY = (
+    "distances compare observations with each other, not with a centre. For paired samples, put the condition in "
+    "`group_by` and the subject in `strata`."
+)
 NullName = Literal[
     "auto", "exact", "enumerated", "permutation", "sign_flip", "bootstrap", "asymptotic", "rotation"
 ]
@@ -47,6 +53,18 @@ def _one_or_several(given: Any) -> Any:
 def _as_switch(given: Any) -> Any:
     """`true` and `false` written as text."""
     return {"true": True, "false": False}.get(given.lower(), given) if isinstance(given, str) else given
+
+
+def distance_name(given: str | None) -> str | None:
+    """As SciPy spells it; None for the default."""
+    name = None if given is None else given.lower().replace("-", "").replace("_", "")
+    if name is not None and name not in distances.NAMES:
+        hint = nearest(distances.OTHER_SPELLINGS.get(name, name), sorted(distances.NAMES))
+        raise MvflowError(
+            f"'{given}' is not a known distance. {hint} For any other, give the matrix as a dataset "
+            "with `distances: true`."
+        )
+    return None if name == "euclidean" else name
 
 
 Texts = Annotated[list[str], BeforeValidator(_as_texts)]
@@ -125,7 +143,7 @@ class Design(Settings):
     """Columns, such as the subject or week, whose observations move together."""
     missing: MissingPolicy | None = None
     """What to do about missing values; by default what the dataset says, or `refuse`."""
-    distance: str | None = None
+    distance: Annotated[str | None, AfterValidator(distance_name)] = None
     """The distance between observations, by SciPy's name, such as `braycurtis`, `jaccard`, `cityblock`, `cosine`
     or `correlation`. By default, Euclidean."""
 
@@ -200,6 +218,8 @@ class Analysis(Resampling, Design):
             raise ValueError(
                 f"`null: {self.null}` knows nothing of `terms` or `adjust_for`; use `auto` or `rotation`."
             )
+        if self.distance and not (self.group_by or self.terms or self.windows):
+            raise ValueError(GROUPS_ONLY)
         if self.null == "rotation" and self.blocks:
             raise ValueError(
                 "`null: rotation` needs independent observations. In place of `blocks`, make one observation "

@@ -14,18 +14,24 @@ from mvflow.analysis.source import InMemory, Source
 from mvflow.arrays import Floats, Ints
 from mvflow.execution.runner import Arrays
 from mvflow.methods.base import Sample
+from mvflow.methods.measures import effect_size, r_squared
 from mvflow.methods.procedure import Procedure
 from mvflow.stats.counting import count
+from mvflow.stats.distances import GIVEN
 from mvflow.stats.effects import EffectSizes
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.missing import drop_or_impute, refuse
+from mvflow.stats.models.adjusted import model_of
+from mvflow.stats.models.counting import Bases, count_in_model
 from mvflow.stats.models.model import Model
+from mvflow.stats.models.observed import ModelTest
 from mvflow.stats.nulls import Replicates
-from mvflow.stats.observed import Test
 from mvflow.storage.fingerprint import digest
 
 SCREENED_TOGETHER = 128
 """Columns of scores."""
+_MULTIPLIED_TOGETHER = 512
+"""Columns of scores under a model."""
 
 
 @dataclass(frozen=True)
@@ -41,11 +47,12 @@ class Tile:
     memory: float
     """Bytes. They bound what is held at once, and change no chunk."""
     seconds: float
+    distance: str | None
 
     @cached_property
     def model(self) -> Model:
         """The contrast's model, without the names in its `direction`."""
-        return Model.of_groups(self.grouping)
+        return model_of(self.grouping)
 
     def chunks(self, source: Source) -> Iterator[Arrays]:
         """Read the tile's own values, and give its part of the results (see `reduction`)."""
@@ -78,9 +85,14 @@ class Tile:
             yield x, places, note
 
     def samples(self, source: Source) -> Iterator[tuple[Sample, str]]:
+        if self.distance == GIVEN:  # one hypothesis, whose features are its own rows
+            x = self.rows.read(source, self.rows.rows)
+            refuse(x, self.rows.rows, self.rows.rows)
+            yield Sample(x, self.grouping.group_sizes, self.seed, GIVEN), ""
+            return
         for values, _, hypotheses in self.blocks(source):
             for x, _, note in self.complete(values, hypotheses):
-                yield Sample(x, self.grouping.group_sizes, self.seed), note
+                yield Sample(x, self.grouping.group_sizes, self.seed, self.distance), note
 
 
 @dataclass(frozen=True)
@@ -120,15 +132,14 @@ class Count(Tile):
         measured = []
         for h, (sample, note) in zip(self.hypotheses.tolist(), self.samples(source), strict=True):
             if effect_sizes is not None:
-                whole = len(sample.x) == len(effect_sizes.rows)
-                effect = effect_sizes(sample.x, sample.squared_distances if whole else None)
+                effect = *effect_size(sample, grouping, effect_sizes), r_squared(sample, grouping)
                 measured.append(((h, self.comparison), *effect, sample.x.shape[1], note))
             for counter in counters:
                 yield from counter.add(h, sample)
         for counter in counters:
             yield from counter.finish()
         if measured:
-            yield chunk("measured", (*EFFECTS, "n_features", "note"), measured)
+            yield chunk("measured", (*EFFECTS, "r_squared", "n_features", "note"), measured)
 
 
 class _Counter:
@@ -137,7 +148,8 @@ class _Counter:
     def __init__(self, tile: Count, stretch: Stretch, replicates: Replicates, memory: float) -> None:
         self.tile, self.stretch, self.replicates, self.memory = tile, stretch, replicates, memory
         self.observed: list[tuple[Any, ...]] = []
-        self.waiting: dict[tuple[int, int, int], Test] = {}
+        self.waiting: dict[tuple[int, int, int], Any] = {}
+        self.bases: Bases | None = None
         self.held = 0.0
 
     def add(self, h: int, sample: Sample) -> Iterator[Arrays]:
@@ -151,7 +163,10 @@ class _Counter:
             self.waiting[place] = outcome.test
             self.held += stretch.procedure.method.cost.memory(*sample.x.shape)
             columns = (len(self.waiting) + 1) * len(outcome.test.parts)
-            if columns > SCREENED_TOGETHER or self.held > self.memory:
+            if (
+                columns > (_MULTIPLIED_TOGETHER if isinstance(outcome.test, ModelTest) else SCREENED_TOGETHER)
+                or self.held > self.memory
+            ):
                 yield from self._count()
 
     def finish(self) -> Iterator[Arrays]:
@@ -164,13 +179,14 @@ class _Counter:
     def _count(self) -> Iterator[Arrays]:
         stretch, places, tests = self.stretch, list(self.waiting), list(self.waiting.values())
         self.waiting, self.held = {}, 0.0
-        tally = count(
-            tests,
-            self.replicates,
-            screened=stretch.screened,
-            step_down=stretch.step_down,
-            earliest=stretch.earliest,
-        )
+        step_down, earliest = stretch.step_down, stretch.earliest
+        if isinstance(tests[0], ModelTest):
+            self.bases = self.bases or Bases(tests[0].model, self.replicates)
+            tally = count_in_model(tests, self.bases, step_down=step_down, earliest=earliest)
+        else:
+            tally = count(
+                tests, self.replicates, screened=stretch.screened, step_down=step_down, earliest=earliest
+            )
         yield chunk(
             "counted", ("exceedances", "earliest"), zip(places, tally.counts, tally.earliest, strict=True)
         )

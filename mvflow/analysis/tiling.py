@@ -60,6 +60,7 @@ def pieces(plan: Plan, p: int, hypotheses: Ints, costs: list[Cost]) -> Iterator[
             "grouping": contrast.grouping,
             "missing": plan.analysis.missing or "refuse",
             "seed": plan.seed,
+            "distance": plan.distance,
             "memory": plan.analysis.memory_mb * 2**20,
             "seconds": float(seconds[some].sum()),
         }

@@ -60,16 +60,14 @@ def compare_many(
 
 
 def _analysis(settings: dict[str, Any]) -> Analysis:
-    """Hand each keyword that is an option to the methods that have it."""
+    """Hand each keyword that is an option to the methods that have it, even `distance`."""
     methods = Analysis.parse(
         {"center": 0} | {key: settings[key] for key in {"methods"} & settings.keys()}
     ).methods
     options = {name: dict(given) for name, given in settings.get("options", {}).items()}
     rest = dict(settings)
     for name in methods:
-        for key in (
-            get_method(name).options.model_fields.keys() & settings.keys() - Analysis.model_fields.keys()
-        ):
+        for key in get_method(name).options.model_fields.keys() & settings.keys():
             options.setdefault(name, {}).setdefault(key, settings[key])
             rest.pop(key, None)
     return Analysis.parse(rest | {"options": options})

@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from mvflow.analysis.settings import DEFAULT_METHOD, NullName, Resampling
+from mvflow.analysis.settings import DEFAULT_METHOD, NullName, Resampling, distance_name
 from mvflow.analysis.source import canonical_order
 from mvflow.api.result import Result
 from mvflow.api.samples import Labelled, aligned, as_seed, centre_of, labelled, per_row
@@ -13,7 +13,9 @@ from mvflow.arrays import Floats, Ints
 from mvflow.errors import MvflowError, Unsuitable, nearest
 from mvflow.io.spec import MissingPolicy
 from mvflow.methods.base import Sample
+from mvflow.methods.measures import effect_size, r_squared
 from mvflow.methods.procedure import Procedure
+from mvflow.methods.registry import get_method
 from mvflow.stats.differences import differences
 from mvflow.stats.effects import EffectSizes
 from mvflow.stats.explanation import Explainer
@@ -35,6 +37,7 @@ def compare(
     blocks: Any = None,
     missing: MissingPolicy = "refuse",
     effect_interval: float | None = None,
+    distance: str | None = None,
     rng: Any = 0,
     **options: Any,
 ) -> Result:
@@ -54,6 +57,8 @@ def compare(
         As in an analysis. `n_resamples` is 9,999 by default.
     strata, blocks
         A name for each observation, in the order given. Labels are shuffled within strata; blocks move whole.
+    distance
+        SciPy's name of a distance between observations, such as "braycurtis". The path tests have their own.
     rng
         A seed, a NumPy Generator, or None for a fresh seed. The result records the seed.
 
@@ -68,6 +73,9 @@ def compare(
     True
     """
     seed = as_seed(rng)
+    if distance is not None and "distance" in get_method(method).options.model_fields:
+        options["distance"], distance = distance, None
+    distance = distance_name(distance)
     settings = method, seed, null, n_resamples, max_resamples, effect_interval, *options.items()
     try:
         procedure, resampling = _checked(*settings)
@@ -75,6 +83,14 @@ def compare(
         procedure, resampling = _checked.__wrapped__(*settings)
     parts = aligned([labelled(sample, place) for place, sample in enumerate(samples, 1)], paired)
     x, labels = _pool(parts, paired, center)
+    if distance and not labels.any():
+        raise MvflowError(
+            "distance compares two or more samples. For pairs, give both, with the subjects as strata."
+        )
+    if null == "rotation" and blocks is not None:
+        raise MvflowError(
+            "null='rotation' needs independent observations. In place of blocks, give their means."
+        )
     strata, blocks = per_row(strata, len(x), "strata"), per_row(blocks, len(x), "blocks")
     rows, columns, x, imputed = _complete(x, labels, parts, missing)
     restrictions = [None if names is None else names[rows] for names in (strata, blocks)]
@@ -82,7 +98,7 @@ def compare(
     strata, blocks = (None if names is None else names[order] for names in restrictions)
     grouping = Grouping.build(labels[rows[order]], strata, blocks)
 
-    sample = Sample(np.ascontiguousarray(x.take(order, axis=0)), grouping.group_sizes, seed)
+    sample = Sample(np.ascontiguousarray(x.take(order, axis=0)), grouping.group_sizes, seed, distance)
     outcome = procedure.apply(sample, grouping)
     if outcome.status == "unsuitable":
         raise Unsuitable(outcome.note)
@@ -102,6 +118,8 @@ def compare(
         status=outcome.status,
         note="; ".join(filter(None, [imputed, outcome.note])),
         seed=seed,
+        approximate=procedure.is_approximate(grouping),
+        _r_squared=functools.partial(r_squared, sample, grouping),
         _effect=functools.partial(_effect, sample, grouping, effect_interval),
         _explain=functools.partial(_explain, sample.x, grouping, columns, parts[0].features),
     )
@@ -168,7 +186,7 @@ def _complete(x: Floats, labels: Ints, parts: list[Labelled], policy: str) -> tu
 
 
 def _effect(sample: Sample, grouping: Grouping, level: float | None) -> tuple[float, float, float]:
-    return EffectSizes(grouping, sample.seed, level)(sample.x)
+    return effect_size(sample, grouping, EffectSizes(grouping, sample.seed, level))
 
 
 def _explain(

@@ -29,6 +29,13 @@ class Result:
     seed: int
     _effect: Callable[[], tuple[float, float, float]] = field(compare=False)
     _explain: Callable[[], tuple[str, dict[Any, float]]] = field(compare=False)
+    approximate: bool = False
+    _r_squared: Callable[[], float] = field(default=lambda: float("nan"), compare=False)
+
+    @cached_property
+    def r_squared(self) -> float:
+        """The share of the total variation that the comparison explains."""
+        return self._r_squared()
 
     @cached_property
     def _effect_sizes(self) -> tuple[float, float, float]:
@@ -64,7 +71,7 @@ class Result:
     def _values(self) -> dict[str, Any]:
         names = [item.name for item in fields(self) if not item.name.startswith("_")]
         names[3:3] = ["effect_size", "effect_size_low", "effect_size_high"]
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in [*names, "r_squared"]}
 
     def to_dataframe(self) -> "pd.DataFrame":
         """The result as a table of one row."""
@@ -79,7 +86,12 @@ class Result:
         lines = [
             ("method", self.method + f" (driven by {self.component})" * bool(self.component)),
             ("p-value", f"{self.pvalue:.4g}" + " (the smallest attainable)" * self.at_floor),
-            ("null", self.null + f", {self.n_resamples:,} replicates" * bool(self.n_resamples)),
+            (
+                "null",
+                self.null
+                + f", {self.n_resamples:,} replicates" * bool(self.n_resamples)
+                + " (approximate)" * self.approximate,
+            ),
             ("statistic", f"{self.statistic:.6g}"),
             ("effect size", f"{self.effect_size:.3g}{interval}"),
             ("data", f"{self.n_obs:,} observations of {self.n_features:,} features"),

@@ -10,6 +10,7 @@ import numpy as np
 from mvflow.arrays import Bools, Floats
 from mvflow.kernels.distances import spatial_ranks, squared_distances, sum_directions
 from mvflow.settings import Settings
+from mvflow.stats.distances import inner_products, squared_distances_by
 from mvflow.stats.forms import DENSE_ROWS, Form, Kernel, Matrix, Radial
 
 DesignName = Literal["one_sample", "two_sample", "k_sample"]
@@ -35,6 +36,8 @@ class Sample:
     x: Floats
     sizes: tuple[int, ...]
     seed: int = 0
+    distance: str | None = None
+    """If not Euclid's: a name from `mvflow.stats.distances`."""
 
     @property
     def one_sample(self) -> bool:
@@ -54,7 +57,12 @@ class Sample:
     @cached_property
     def squared_distances(self) -> Floats:
         """Shared by all methods of a hypothesis, so it must not be written to."""
-        return squared_distances(self.x)
+        return squared_distances_by(self.distance, self.x) if self.distance else squared_distances(self.x)
+
+    @cached_property
+    def inner_products(self) -> Floats:
+        """Those that the distances imply, about the centroid."""
+        return inner_products(self.squared_distances)
 
     @cached_property
     def spatial_ranks(self) -> Floats:
@@ -66,7 +74,7 @@ class Sample:
         """The kernel profile(squared distance) of the rows or of `points`; its odd part for one sample."""
         rows = self.x if points is None else np.ascontiguousarray(points)
         tiled = Radial(rows, profile, odd=self.one_sample)
-        if len(rows) > DENSE_ROWS:
+        if len(rows) > DENSE_ROWS and self.distance is None:
             return tiled
         if self.one_sample:
             return Matrix(tiled.tile(slice(None), slice(None)))
@@ -128,6 +136,16 @@ class Method:
     invariances: tuple[Invariance, ...] = ()
     options: type[Settings] = NoOptions
     cost: Cost = Cost()
+    takes_models: bool = True
+    """Whether its score is a kernel's sum of squares between groups, which can be adjusted and rotated."""
+    embed_distances: Callable[..., Form] | None = None
+    """If it works in any distance: its embedding of a sample that has one."""
+    embed_linear: Callable[..., Form] | None = None
+    """An embedding that is linear in the rows, for rotations and for covariates in another distance. If it is
+    `embed` itself, the method is always given residuals."""
+    about_centroids: bool = False
+    """Whether `embed` also takes the basis of the fitted values, and whether there are covariates. It then sees
+    the labels, so its level is approximate."""
 
     def skip_reason(self, sizes: tuple[int, ...], d: int) -> str | None:
         """Why this method cannot test groups of these sizes with d features, or None if it can."""

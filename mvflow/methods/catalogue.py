@@ -14,6 +14,10 @@ def facts(method: Method) -> dict[str, str]:
         "needs": "; ".join(need.text for need in method.needs),
         "statistic": method.statistic,
         "nulls": ", ".join(["resampling", *method.nulls]),
+        "also takes": ", ".join(
+            ["covariates, terms, rotation"] * method.takes_models
+            + ["any distance"] * bool(method.embed_distances)
+        ),
         "invariant to": ", ".join(name.replace("_", " ") for name in method.invariances),
         "options": ", ".join(method.options.model_fields),
         "source": method.citation,

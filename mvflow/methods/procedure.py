@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from mvflow.arrays import Ints
 from mvflow.errors import MvflowError, Unsuitable
-from mvflow.methods.base import Method, Sample
+from mvflow.methods.base import ANY, Method, Sample
 from mvflow.methods.registry import all_methods, get_method, refusal
 from mvflow.stats.counting import count
-from mvflow.stats.forms import General
+from mvflow.stats.forms import Form, General
 from mvflow.stats.grouping import Grouping
+from mvflow.stats.models.adjusted import Adjusted, is_approximate, model_of
+from mvflow.stats.models.counting import Bases, count_in_model
+from mvflow.stats.models.model import group_basis
+from mvflow.stats.models.observed import ModelTest
 from mvflow.stats.moments import PILOT_SIZE
 from mvflow.stats.nulls import Replicates, closed_form_pvalue, resampling_null
 from mvflow.stats.observed import Test
@@ -22,6 +26,7 @@ from mvflow.stats.pvalues import STOP_AFTER, resampled_pvalues
 LONGEST_TEST = 2400.0
 """Seconds. A statistic that is recomputed for each replicate takes longer only on request."""
 CONSTANT = "every observation has the same values, so there is nothing to test"
+EXPLAINED = "the covariates and strata explain every value, so there is nothing left to test"
 
 
 @dataclass
@@ -33,7 +38,11 @@ class Outcome:
     statistic: float = np.nan
     component: str = ""
     closed_form: tuple[str, float] | None = None
-    test: Test | None = None
+    test: Test | ModelTest | None = None
+
+
+class _NothingLeft(Exception):
+    """The residuals of a model are all zero."""
 
 
 class Verdict(NamedTuple):
@@ -67,20 +76,76 @@ class Procedure:
     def method(self) -> Method:
         return get_method(self.name)
 
-    def test(self, sample: Sample, grouping: Grouping) -> Test:
-        form = self.method.embed(sample, **self.options)
+    def uses_model(self, grouping: Grouping) -> bool:
+        return self.null == "rotation" or isinstance(grouping, Adjusted)
+
+    def is_approximate(self, grouping: Grouping) -> bool:
+        """Whether the level rests on more than the exchangeability of the observations."""
+        inexact = self.null in ("rotation", "bootstrap", "asymptotic") or self.method.about_centroids
+        return inexact or is_approximate(grouping)
+
+    def suits(self, grouping: Grouping, distance: str | None) -> bool:
+        """Whether the method is made for this kind of design, whatever its size."""
+        return ANY[min(grouping.groups, 3) - 1] in self.method.designs and not self._lacks(grouping, distance)
+
+    def skip_reason(self, grouping: Grouping, d: int, distance: str | None) -> str | None:
+        """Why the method cannot test this design with d features, or None if it can."""
+        return self._lacks(grouping, distance) or self.method.skip_reason(grouping.group_sizes, d)
+
+    def _lacks(self, grouping: Grouping, distance: str | None) -> str | None:
+        method = self.method
+        if self.uses_model(grouping) and not method.takes_models:
+            return f"{self.name} cannot take covariates, terms or rotation, since its statistic is not a sum of squares"
+        if distance and method.embed_distances is None:
+            return f"{self.name} needs the features themselves, so it cannot work from another distance"
+        return None
+
+    def test(self, sample: Sample, grouping: Grouping) -> Test | ModelTest:
+        if self.uses_model(grouping):
+            return self._model_test(sample, grouping)
+        form = self._embed(sample, grouping)
         pilot = min(PILOT_SIZE, max(20, self.n_resamples // 4)) if isinstance(form, General) else PILOT_SIZE
         return Test(form, grouping, self.seed, lambda rows, labels: self._refit(sample, rows, labels), pilot)
+
+    def _model_test(self, sample: Sample, grouping: Grouping) -> ModelTest:
+        """docs/models.md gives the simulations behind each choice made here."""
+        method, model, rotated = self.method, model_of(grouping), self.null == "rotation"
+        if model.residual_df < 1:
+            raise Unsuitable("a rotation needs more observations than groups and strata")
+        linear = method.embed_linear is method.embed or (
+            method.embed_linear is not None and (rotated or bool(sample.distance and model.covariates))
+        )
+        if sample.distance is None:
+            sample = replace(sample, x=model.residuals(sample.x) if linear else model.levelled(sample.x))
+            if not sample.x.any():
+                raise _NothingLeft
+            if not (linear or rotated) and grouping.n_units == len(sample.x):
+                model = model.without_covariates
+        return ModelTest(self._embed(sample, grouping, linear), grouping, model, self.null, self.seed)
+
+    def _embed(self, sample: Sample, grouping: Grouping, linear: bool = False) -> Form:
+        method = self.method
+        embed = method.embed_linear if linear else method.embed_distances if sample.distance else method.embed
+        assert embed is not None
+        if not method.about_centroids:
+            return embed(sample, **self.options)
+        if not self.uses_model(grouping):
+            return embed(sample, group_basis(grouping.labels), False, **self.options)
+        model = model_of(grouping)
+        return embed(sample, np.hstack([model.nuisance, model.tested]), model.covariates > 0, **self.options)
 
     def apply(self, sample: Sample, grouping: Grouping) -> Outcome:
         x = sample.x
         if not x.shape[1]:
             return Outcome("missing", "no feature is left")
-        skip_reason = self.method.skip_reason(sample.sizes, x.shape[1])
+        skip_reason = self.skip_reason(grouping, x.shape[1], sample.distance)
         if skip_reason is not None:
             return Outcome("unsuitable", refusal(self.method, skip_reason, sample.sizes, x.shape[1]))
-        if is_constant(sample):
-            return Outcome("constant", CONSTANT)
+        try:
+            if is_constant(sample):
+                return Outcome("constant", CONSTANT)
+        except Unsuitable as error:  # the distance is undefined, so no other method would do better
+            return Outcome("unsuitable", f"{error}.")
         try:
             test = self.test(sample, grouping)
             form, statistic = test.observed.form, test.observed.statistic
@@ -90,6 +155,8 @@ class Procedure:
             improper = closed_form is not None and not 0.0 <= closed_form[1] <= 1.0 + 1e-9
             if math.isnan(statistic) or improper:
                 raise Unsuitable("the statistic or its distribution is undefined for these values")
+        except _NothingLeft:
+            return Outcome("constant", EXPLAINED)
         except (Unsuitable, np.linalg.LinAlgError) as error:
             cause = str(error) if self.name in str(error) else f"{self.name}: {error}"
             return Outcome("unsuitable", refusal(self.method, cause, sample.sizes, x.shape[1]))
@@ -112,7 +179,10 @@ class Procedure:
 
         def exceedances(_: object, start: int, stop: int, earliest: int = STOP_AFTER) -> tuple[Ints, Ints]:
             replicates = Replicates(test.grouping, null, self.seed, start, stop, 1e8)
-            tally = count([test], replicates, screened=False, earliest=earliest)
+            if isinstance(test, ModelTest):
+                tally = count_in_model([test], Bases(test.model, replicates), earliest=earliest)
+            else:
+                tally = count([test], replicates, screened=False, earliest=earliest)
             return tally.counts, tally.earliest
 
         counts, start, stop = np.zeros(1, np.int64), 0, max(64, math.ceil(4 * alpha * total))
@@ -153,6 +223,8 @@ class Procedure:
 
 def is_constant(sample: Sample) -> bool:
     x = sample.x
+    if sample.distance is not None:
+        return not sample.squared_distances.any()
     if sample.one_sample:
         return not (x[0, 0] or x.any())
     return bool(x[0, 0] == x[-1, 0] and (x == x[0]).all())

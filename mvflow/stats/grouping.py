@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import MvflowError
@@ -47,6 +48,18 @@ class Grouping:
     @cached_property
     def groups(self) -> int:
         return int(self.labels.max()) + 1
+
+    @cached_property
+    def flips(self) -> bool:
+        """Whether replicates flip signs rather than permute."""
+        return self.groups == 1
+
+    @cached_property
+    def mean_basis(self) -> "Floats | csr_array":
+        """Orthonormal rows for the means of the groups; sparse if there are many."""
+        n = len(self.labels)
+        basis = csr_array((self.sizes[self.labels] ** -0.5, (self.labels, np.arange(n))))
+        return basis if self.groups > 16 else basis.toarray()
 
     @cached_property
     def unit_sizes(self) -> Ints:

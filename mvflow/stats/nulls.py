@@ -10,16 +10,16 @@ from mvflow.kernels.quadratic import index_labels
 from mvflow.stats.forms import Observed
 from mvflow.stats.grouping import Grouping
 
-MONTE_CARLO = ("permutation", "sign_flip", "bootstrap")
+MONTE_CARLO = ("permutation", "sign_flip", "bootstrap", "rotation")
 
 
 def resampling_null(asked: str, grouping: Grouping, n_resamples: int) -> tuple[str, int]:
     """The null for tests without a distribution of their own, and its number of replicates."""
-    if asked == "bootstrap":
+    if asked in ("bootstrap", "rotation"):
         return asked, n_resamples
     if grouping.arrangements <= n_resamples:
         return "enumerated", grouping.arrangements
-    return "sign_flip" if grouping.groups == 1 else "permutation", n_resamples
+    return "sign_flip" if grouping.flips else "permutation", n_resamples
 
 
 def closed_form_pvalue(
@@ -44,7 +44,7 @@ def closed_form_pvalue(
             f"null='{asked}' would need more than n_resamples={n_resamples:,} arrangements here; "
             "raise that, or use null='auto'"
         )
-    if asked == "sign_flip" and grouping.groups > 1:
+    if asked == "sign_flip" and not grouping.flips:
         raise Unsuitable("sign flips are for one sample or pairs; null='permutation' compares groups")
     return None
 

@@ -44,7 +44,7 @@ class Test:
             self.parts = [_observe(part, grouping) for part in form.parts.values()]
             for name, part in zip(form.parts, self.parts, strict=True):
                 if form.offsets.get(name):
-                    part.moments = _lowered(self.moments(part), form.offsets[name])
+                    part.moments = lowered(self.moments(part), form.offsets[name])
             zscores = self.zscores()
             score = max(zscores)
             self.component = list(form.parts)[zscores.index(score)]
@@ -96,7 +96,7 @@ class Test:
         )
 
 
-def _lowered(moments: Moments, offset: float) -> Moments:
+def lowered(moments: Moments, offset: float) -> Moments:
     """The moments under which every score's z-score is exactly `offset` less.
 
     A z-score is a * cbrt(score - origin) - (6 / skewness - skewness / 6). Only the last term changes.

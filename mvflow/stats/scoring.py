@@ -47,7 +47,7 @@ def score_batch(form: Quadratic | General, grouping: Grouping, batch: Ints) -> F
     scores = np.empty(len(batch))
     for start in range(0, len(batch), step):
         values, vectors = _eigenvectors(form, grouping, batch[start : start + step])
-        squares = _kernel_squares(form.kernel, vectors.reshape(-1, vectors.shape[-1]))
+        squares = kernel_squares(form.kernel, vectors.reshape(-1, vectors.shape[-1]))
         scores[start : start + step] = (squares.reshape(len(vectors), -1) * values).sum(axis=0)
     return scores
 
@@ -76,7 +76,7 @@ def _shared_spectrum(weights: bytes, k: int) -> tuple[Floats, Floats]:
     return _spectra(np.frombuffer(weights).reshape(1, k, k))
 
 
-def _kernel_squares(kernel: Kernel, vectors: Floats) -> Floats:
+def kernel_squares(kernel: Kernel, vectors: Floats) -> Floats:
     """v' K v for each row v, from the tiles on and above the diagonal."""
     n = len(kernel)
     if isinstance(kernel, Gram) and (kernel.scores.shape[1] <= n or len(vectors) < n):

@@ -48,7 +48,8 @@ def test_the_table_and_its_corrections():
     assert cell.fwer_family.item().startswith("Westfall-Young within each of 3 comparisons")
     by_holm = compare_many(DATA, **SETTINGS, fwer="holm").sel({"method": "energy", "comparison": "all"})
     np.testing.assert_allclose(by_holm.pvalue_fwer, holm(by_holm.pvalue.values))
-    assert ((by_holm.drivers != "") == (by_holm.pvalue_fdr <= 0.05)).all()
+    assert ((by_holm.difference != "") == (by_holm.pvalue_fdr <= 0.05)).all()
+    assert ((by_holm.drivers != "") <= (by_holm.pvalue_fdr <= 0.05)).all()  # a diffuse finding has none
 
 
 def test_step_down_charges_nothing_for_copies_of_a_set():

@@ -14,8 +14,10 @@ from mvflow.analysis.source import Source
 from mvflow.analysis.tasks import Tile
 from mvflow.analysis.tiling import TASK_SECONDS, pieces
 from mvflow.execution.runner import Arrays
+from mvflow.methods.measures import ordination
 from mvflow.methods.procedure import Procedure
 from mvflow.stats.effects import thinned
+from mvflow.stats.models.observed import ModelTest
 
 
 @dataclass(frozen=True)
@@ -32,21 +34,21 @@ class Picture(Tile):
 
     def chunks(self, source: Source) -> Iterator[Arrays]:
         ((sample, _),) = self.samples(source)
-        x, grouping, seed = sample.x, self.grouping, self.seed
+        grouping, seed = self.grouping, self.seed
         shown = thinned(grouping.labels, 400)
-        points = x[shown] - (x[shown].mean(axis=0) if grouping.groups > 1 else 0.0)
-        values, vectors = np.linalg.eigh(points @ points.T)
-        top = np.maximum(np.append(values[::-1], 0.0)[:2], 0.0)
-        axes = np.column_stack([vectors[:, ::-1], np.zeros(len(shown))])[:, :2] * np.sqrt(top)
+        axes, explained = ordination(sample, grouping, shown)
         picture: dict[str, Any] = {
             "rows": self.rows.rows[shown].tolist(),
             "labels": grouping.labels[shown].tolist(),
             "groups": self.groups,
             "axes": [[float(f"{value:.5g}") for value in axis] for axis in axes.T],
-            "explained": (top / values.sum()).round(4).tolist() if values.sum() > 0 else [0.0, 0.0],
+            "explained": explained.round(4).tolist(),
         }
         test = self.procedure.test(sample, grouping)
-        statistics = test.statistics(grouping.drawn(seed, 0, self.replicates))
+        if isinstance(test, ModelTest):
+            statistics = test.null_statistics(self.replicates)
+        else:
+            statistics = test.statistics(grouping.drawn(seed, 0, self.replicates))
         statistics = statistics[np.isfinite(statistics)]
         picture["null"] = [float(f"{value:.5g}") for value in statistics]
         place = self.hypotheses[0], self.comparison, self.method

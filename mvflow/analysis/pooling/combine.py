@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import sparse
 
 from mvflow.analysis.columns import COLUMNS, DIMS, POOLED_COLUMNS, empty_columns
-from mvflow.analysis.corrections import _FDR_NAMES as FDR_NAMES
+from mvflow.analysis.corrections import FDR_NAMES
 from mvflow.errors import listing
 from mvflow.stats.multiplicity import false_discovery_rate, holm
 from mvflow.stats.pooling import partial_conjunctions, replications

@@ -7,6 +7,8 @@ relabelling changes decide how the level is shared among the views, so the level
 from collections.abc import Callable
 from typing import NamedTuple
 
+from mvflow.methods.adaptive.distance_views import adaptive_on_distances
+from mvflow.methods.adaptive.linear_views import adaptive_linear
 from mvflow.methods.adaptive.views import LANDMARKS, Views
 from mvflow.methods.base import ANY, Cost, Method, Sample
 from mvflow.methods.shared.scores import gram_replicate
@@ -65,6 +67,8 @@ METHODS = (
         statistic="the largest component, as a z-score less its offset",
         citation="mvflow",
         embed=adaptive,
+        embed_distances=adaptive_on_distances,
+        embed_linear=adaptive_linear,
         designs=ANY,
         invariances=("shift", "scale", "feature_order"),
         cost=Cost(

@@ -116,6 +116,7 @@ METHODS = (
             statistic="W, with the factor p",
             citation="Um and Randles (1998)",
             embed=partial(interdirection, score),
+            takes_models=False,
             designs=GROUPS,
             needs=(
                 Need("more observations than features in each group", lambda sizes, d: min(sizes) > d),

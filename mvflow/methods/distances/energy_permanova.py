@@ -1,10 +1,12 @@
-"""Tests on Euclidean distances: energy and PERMANOVA."""
+"""Tests on distances: energy and PERMANOVA."""
+
+from functools import partial
 
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
 from mvflow.methods.base import ANY, GROUPS, Cost, Method, Need, Sample
-from mvflow.stats.forms import Gram, Observed, Quadratic
+from mvflow.stats.forms import Gram, Matrix, Observed, Quadratic
 
 
 def minus_distance(squared: Floats) -> Floats:
@@ -24,16 +26,24 @@ def energy(sample: Sample) -> Quadratic:
 
 
 def permanova(sample: Sample) -> Quadratic:
-    centred = sample.x - sample.x[0]  # exact for constant features, whatever their offset
+    if sample.distance is None:
+        return analysis_of_variance(sample.x, len(sample.sizes))
+    products = sample.inner_products
+    return Quadratic(
+        kernel=Matrix(products), statistic=partial(_pseudo_f, float(products.trace()), len(sample.sizes))
+    )
+
+
+def analysis_of_variance(x: Floats, groups: int, note: str = "") -> Quadratic:
+    centred = x - x[0]  # exact for constant features, whatever their offset
     centred -= centred.mean(axis=0)
-    n, k = len(centred), len(sample.sizes)
+    statistic = partial(_pseudo_f, float(np.vdot(centred, centred)), groups)
+    return Quadratic(kernel=Gram(centred), statistic=statistic, note=note)
 
-    def pseudo_f(observed: Observed) -> float:
-        total = float(np.vdot(centred, centred))
-        within = total - observed.score
-        return np.inf if within <= 1e-14 * total else max(observed.score, 0.0) / (k - 1) / (within / (n - k))
 
-    return Quadratic(kernel=Gram(centred), statistic=pseudo_f)
+def _pseudo_f(total: float, k: int, observed: Observed) -> float:
+    n, within = len(observed.labels), total - observed.score
+    return np.inf if within <= 1e-14 * total else max(observed.score, 0.0) / (k - 1) / (within / (n - k))
 
 
 METHODS = (
@@ -43,15 +53,18 @@ METHODS = (
         statistic="E, summed over pairs of groups",
         citation="Székely and Rizzo (2004)",
         embed=energy,
+        embed_distances=energy,
         designs=ANY,
         invariances=("shift", "feature_order", "rotation"),
     ),
     Method(
         name="permanova",
-        summary="Analysis of variance on Euclidean distances: differences in means.",
+        summary="Analysis of variance on distances: differences in means.",
         statistic="pseudo-F",
         citation="Anderson (2001)",
         embed=permanova,
+        embed_distances=permanova,
+        embed_linear=permanova,
         designs=GROUPS,
         needs=(Need("more observations than groups", lambda sizes, d: sum(sizes) > len(sizes)),),
         invariances=("shift", "scale", "feature_order", "rotation"),

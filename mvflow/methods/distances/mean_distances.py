@@ -89,6 +89,7 @@ METHODS = (
         statistic="T, the sum of two squared gaps between mean distances",
         citation="Biswas and Ghosh (2014)",
         embed=biswas_ghosh,
+        takes_models=False,
         designs=TWO,
         needs=(at_least(3),),
         nulls=("asymptotic",),

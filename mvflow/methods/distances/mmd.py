@@ -22,7 +22,7 @@ def _gaussian(sample: Sample, bandwidth: float, note: str) -> Quadratic:
 
 def mmd_gaussian_median(sample: Sample) -> Quadratic:
     n, note = len(sample.x), ""
-    if n <= DENSE_ROWS:
+    if n <= DENSE_ROWS or sample.distance:
         squared = sample.squared_distances
     else:
         squared = squared_distances(sample.x[np.random.default_rng(sample.seed).permutation(n)[:DENSE_ROWS]])
@@ -36,7 +36,8 @@ def mmd_gaussian_median(sample: Sample) -> Quadratic:
 
 
 def mmd_gaussian_unit(sample: Sample) -> Quadratic:
-    far = 2 * sample.x.var(axis=0).sum() > 50  # the mean squared distance, where the kernel is 1e-11
+    typical = sample.squared_distances.mean() if sample.distance else 2 * sample.x.var(axis=0).sum()
+    far = typical > 50  # the mean squared distance at which the kernel is 1e-11
     return _gaussian(
         sample, 1.0, "typical distances dwarf the unit bandwidth: expect little power" * bool(far)
     )
@@ -49,6 +50,7 @@ METHODS = (
         statistic="biased MMD²",
         citation="Gretton and others (2012)",
         embed=mmd_gaussian_median,
+        embed_distances=mmd_gaussian_median,
         designs=TWO,
         invariances=SIMILARITY,
         cost=Cost(embed=lambda n, d: 1e-4 + min(n, DENSE_ROWS) ** 2 * 1.5e-8 + 1e-10 * n * n * d),
@@ -59,6 +61,7 @@ METHODS = (
         statistic="biased MMD²",
         citation="Gretton and others (2012)",
         embed=mmd_gaussian_unit,
+        embed_distances=mmd_gaussian_unit,
         designs=TWO,
         invariances=("shift", "feature_order", "rotation"),
         cost=Cost(embed=lambda n, d: 1e-4 + n * n * (3e-9 + 1e-10 * d)),

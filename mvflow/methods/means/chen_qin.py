@@ -122,6 +122,7 @@ METHODS = (
         statistic="z, with the shift-invariant variance",
         citation="Chen and Qin (2010)",
         embed=chen_qin,
+        takes_models=False,
         designs=ONE + TWO,
         needs=(at_least(4),),
         nulls=("asymptotic",),

@@ -53,6 +53,7 @@ METHODS = (
         statistic="z",
         citation="Feng, Zou and Wang (2016)",
         embed=feng_zou_wang,
+        takes_models=False,
         designs=TWO,
         needs=(at_least(4),),
         nulls=("asymptotic",),

@@ -135,6 +135,7 @@ def _declare(embed: Callable[..., Form], summary: str, statistic: str, asymptoti
         statistic=statistic,
         citation="Biswas, Mukhopadhyay and Ghosh (2015)",
         embed=embed,
+        takes_models=embed in (path_sign, path_signed_rank),
         designs=ONE,
         nulls=("exact", "asymptotic") if asymptotic else ("exact",),
         invariances=("scale", "feature_order", "rotation"),

@@ -23,6 +23,7 @@ METHODS = (
         statistic="n1 n2 (D1 + D2)",
         citation="Fasano and Franceschini (1987)",
         embed=fasano_franceschini,
+        takes_models=False,
         designs=TWO,
         needs=(at_most(10_000),),
         invariances=MARGINAL,

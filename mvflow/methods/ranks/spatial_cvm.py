@@ -64,6 +64,7 @@ METHODS = (
         statistic="T_M",
         citation="Curry (2014)",
         embed=spatial_rank_distance,
+        takes_models=False,
         designs=TWO,
         invariances=SIMILARITY,
         cost=Cost(embed=_seconds),

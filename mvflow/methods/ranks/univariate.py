@@ -91,6 +91,7 @@ METHODS = (
         statistic="D",
         citation="Smirnov (1939)",
         embed=kolmogorov_smirnov,
+        takes_models=False,
         designs=TWO,
         needs=(ONE_FEATURE,),
         nulls=("exact", "asymptotic"),

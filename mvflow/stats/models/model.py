@@ -1,6 +1,7 @@
 """A linear model as two orthonormal bases, what is adjusted for and what is tested, and their replicates."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -11,8 +12,10 @@ from mvflow.kernels.uniforms import uniforms
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.schemes import REPLICATES, stream_key
 
-_ALIASED = 1e-7
+ALIASED = 1e-7
 """A column is explained by others if no more than this share of its length is left."""
+FEW_LABELS = 128
+"""With more labels than this, sorting random keys is quicker than drawing label by label."""
 
 
 class Direction(NamedTuple):
@@ -31,9 +34,13 @@ class Direction(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Model:
     nuisance: Floats
-    """Rows by q, orthonormal. It holds the intercept and the strata, unless the intercept is what is tested."""
+    """Rows by q, orthonormal: the intercept and strata, unless the intercept is tested, and then the covariates."""
+    covariates: int
+    """How many columns of `nuisance` are the covariates'. Permutations leave the others as they are."""
     tested: Floats
     """Rows by df, orthonormal, and orthogonal to `nuisance`."""
+    regressors: Floats
+    """The term's columns in their own units, before adjustment. Slopes are centred."""
     moves: Grouping
     """How rows are resampled. Rows with one label are interchangeable; if all have one, signs are flipped."""
     values: Floats
@@ -45,10 +52,12 @@ class Model:
         """The model of plain groups or of one sample. Its replicates are those of `grouping`."""
         n, scheme = len(grouping.labels), grouping.scheme
         if grouping.groups == 1:
-            return cls(np.empty((n, 0)), np.full((n, 1), n**-0.5), grouping, np.ones((1, 1)))
-        nuisance = extend(np.empty((n, 0)), indicators(scheme.strata[scheme.units]))
+            ones = np.ones((n, 1))
+            return cls(np.empty((n, 0)), 0, ones / n**0.5, ones, grouping, ones[:1])
+        nuisance = group_basis(scheme.strata[scheme.units])
         values = np.eye(grouping.groups)[:, :-1]
-        return cls(nuisance, extend(nuisance, values[grouping.labels]), grouping, values)
+        regressors = values[grouping.labels]
+        return cls(nuisance, 0, extend(nuisance, regressors), regressors, grouping, values)
 
     @property
     def df(self) -> int:
@@ -58,9 +67,53 @@ class Model:
     def residual_df(self) -> int:
         return len(self.tested) - self.nuisance.shape[1] - self.df
 
+    @cached_property
+    def has_intercept(self) -> bool:
+        return self.nuisance.shape[1] > self.covariates
+
+    @cached_property
+    def without_covariates(self) -> "Model":
+        """The same tested basis, whose replicates are not adjusted for the covariates again. See `levelled`."""
+        fixed = self.nuisance.shape[1] - self.covariates
+        return replace(self, nuisance=np.ascontiguousarray(self.nuisance[:, :fixed]), covariates=0)
+
     def residuals(self, x: Floats) -> Floats:
-        """Rows by features, less what the nuisance explains. The tested effect stays in."""
-        return x - self.nuisance @ (self.nuisance.T @ x)
+        """Rows by features, less what the nuisance explains. The tested effect stays in.
+
+        A feature that the nuisance explains to within rounding comes out exactly zero.
+        """
+        return self._fit(x)[0]
+
+    def levelled(self, x: Floats) -> Floats:
+        """The residuals, with each feature's covariate effects put back at the size of its noise.
+
+        Residuals are unequal in variance and correlated in a pattern set by the design, which ranks and
+        neighbourhoods would take for an effect. These rows are close to exchangeable instead.
+        """
+        residuals, effects = self._fit(x)
+        if not self.covariates:
+            return residuals
+        effects = effects[-self.covariates :]
+        noise = np.einsum("if,if->f", residuals, residuals) / (self.residual_df + self.df)
+        sizes = np.einsum("cf,cf->f", effects, effects) / self.covariates
+        effects *= np.sqrt(noise / np.where(sizes > ALIASED**2 * noise, sizes, np.inf))
+        residuals += self.nuisance[:, -self.covariates :] @ effects
+        return residuals
+
+    def _fit(self, x: Floats) -> tuple[Floats, Floats]:
+        x = x - x[0] if self.has_intercept else x  # exact for constant features, whatever their offset
+        effects = self.nuisance.T @ x
+        residuals = x - self.nuisance @ effects
+        residuals *= np.einsum("i...,i...->...", residuals, residuals) > 1e-26 * (effects * effects).sum(
+            axis=0
+        )
+        return residuals, effects
+
+    def residual_products(self, products: Floats) -> Floats:
+        """The inner products of the residuals, from those of the rows."""
+        half = products - self.nuisance @ (self.nuisance.T @ products)
+        half -= (half @ self.nuisance) @ self.nuisance.T
+        return half
 
     def replicates(self, null: str, seed: int, start: int, stop: int, stream: int = REPLICATES) -> Floats:
         """Both bases by replicate, row and column, `nuisance` first; to be applied to `residuals`.
@@ -75,38 +128,53 @@ class Model:
         self, null: str, seed: int, start: int, stop: int, stream: int = REPLICATES
     ) -> Floats:
         """The tested basis by replicate, column and row: moved, and then adjusted for the nuisance again."""
-        n, moves = len(self.tested), self.moves
+        n = len(self.tested)
         if null == "rotation":
             moved = ndtri(uniforms(stream_key(seed, stream), start, stop, self.df * n)).reshape(
                 -1, self.df, n
             )
         else:
             labels = (
-                moves.listed(start, stop) if null == "enumerated" else moves.drawn(seed, start, stop, stream)
+                self.moves.listed(start, stop)
+                if null == "enumerated"
+                else self._drawn(seed, start, stop, stream)
             )
-            if moves.groups == 1:
-                moved = (1.0 - 2.0 * labels)[:, None, :] * self.tested.T
+            if self.moves.groups == 1:
+                moved = np.ascontiguousarray((1.0 - 2.0 * labels)[:, None, :] * self.tested.T)
             else:
                 moved = np.ascontiguousarray(self.values[labels].transpose(0, 2, 1))
         flat = moved.reshape(-1, n)
         flat -= (flat @ self.nuisance) @ self.nuisance.T
         return _orthonormal_rows(moved, self.df)
 
+    def _drawn(self, seed: int, start: int, stop: int, stream: int) -> Ints:
+        moves, scheme = self.moves, self.moves.scheme
+        if moves.groups <= FEW_LABELS:
+            return moves.drawn(seed, start, stop, stream)
+        keys = uniforms(stream_key(seed, stream), start, stop, moves.n_units) + scheme.strata
+        return scheme.by_unit(moves.labels)[keys.argsort(axis=1)][:, scheme.units]
+
 
 def indicators(codes: Ints) -> Floats:
     return (codes[:, None] == np.unique(codes)).astype(float)
 
 
+def group_basis(codes: Ints) -> Floats:
+    """Orthonormal columns for the means of groups."""
+    marks = indicators(codes)
+    return marks / np.sqrt(marks.sum(axis=0))
+
+
 def extend(basis: Floats, columns: Floats) -> Floats:
     """Orthonormal columns for what `columns` add to `basis`, by Gram-Schmidt, which keeps their signs."""
     known = basis.shape[1]
-    whole = np.empty((len(basis), known + columns.shape[1]), order="F")
+    whole = np.empty((len(basis), min(known + columns.shape[1], len(basis) + 1)), order="F")
     whole[:, :known], rank = basis, known
     for column in columns.T:
         left = column
         for _ in range(2):  # the second pass removes the rounding of the first
             left = left - whole[:, :rank] @ (left @ whole[:, :rank])
-        if (length := np.linalg.norm(left)) > _ALIASED * np.linalg.norm(column):
+        if (length := np.linalg.norm(left)) > ALIASED * np.linalg.norm(column):
             whole[:, rank] = left / length
             rank += 1
     return np.ascontiguousarray(whole[:, known:rank])

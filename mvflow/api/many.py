@@ -13,6 +13,7 @@ from mvflow.errors import MvflowError
 from mvflow.execution.runner import Runner
 from mvflow.io.spec import MissingPolicy
 from mvflow.methods.registry import get_method
+from mvflow.monitoring.nights import STATE
 from mvflow.report import accessor as accessor  # registers Dataset.mvflow
 from mvflow.storage.store import read_store
 
@@ -75,4 +76,4 @@ def _analysis(settings: dict[str, Any]) -> Analysis:
 
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     """Load a `results.zarr`, after checking that it is whole and of a format that this release reads."""
-    return read_store(os.fspath(path), "results")
+    return read_store(os.fspath(path), "results").drop_vars(STATE, errors="ignore")

@@ -31,7 +31,10 @@ def run(
         bool, typer.Option("--dry-run", "-n", help="Check, and list the jobs that would run.")
     ] = False,
     signal_findings: Annotated[
-        bool, typer.Option("--signal-findings", help=f"Exit with status {NEW_FINDING} if a finding is new.")
+        bool,
+        typer.Option(
+            "--signal-findings", help=f"Exit with status {NEW_FINDING} if a finding or incident is new."
+        ),
     ] = False,
     wait: Annotated[bool, typer.Option(help="If another run holds the results, wait for it.")] = True,
     profile: Annotated[
@@ -62,11 +65,17 @@ def run(
     except (KeyboardInterrupt, Stopped):
         print("Stopped. Finished work is kept: run again to resume.", file=sys.stderr)
         raise typer.Exit(128 + (launch.stopped_by or signal.SIGINT)) from None
+    except MvflowError:
+        for line in launch.incident_lines():
+            print(line)
+        raise
     if not worked:
         print(_NOTHING_TO_DO)
+    for line in launch.incident_lines():
+        print(line)
     print(f"Report:  {launch.layout.report}\nSummary: {launch.layout.summary}")
     if signal_findings and (new := launch.new_findings()):
-        print(f"{new:,} new findings: see {launch.layout.changes}")
+        print(f"{new:,} new findings or incidents: see {launch.layout.changes}")
         raise typer.Exit(NEW_FINDING)
 
 

@@ -19,7 +19,16 @@ NAME = r"\w[\w.-]{0,99}"
 """Names become folders and workflow wildcards."""
 COMBINED = "combined"
 """In place of a dataset's name, for the pooled results."""
-_RESERVED = ("datasets", "logs", "studies", "history", "summary.tsv", "report.html", "changes.json")
+_RESERVED = (
+    "datasets",
+    "logs",
+    "studies",
+    "history",
+    "summary.tsv",
+    "report.html",
+    "changes.json",
+    "incidents.tsv",
+)
 
 
 class ConfiguredAnalysis(Analysis):

@@ -1,6 +1,7 @@
 """A configuration's jobs: their inputs, their settings, and the keys that their stores must carry."""
 
 import contextlib
+import datetime
 import json
 from collections.abc import Iterator
 from pathlib import Path
@@ -58,6 +59,8 @@ class Jobs:
         own = config.studies[job.name] if job.rule == "study" else config.analyses[job.name]
         settings = own.model_dump(mode="json", exclude={"datasets", "combine"}, exclude_defaults=True)
         missing = own.missing or (config.datasets[job.dataset].missing if job.dataset else None)
+        if settings.get("windows", {}).get("stale_after"):  # a feed goes stale while no input changes
+            settings["today"] = datetime.date.today().isoformat()
         return settings | {"missing": missing, "seed": config.seed}
 
     def key(self, job: Job) -> str:

@@ -17,6 +17,7 @@ from pathlib import Path
 from mvflow.bundled_files import bundled
 from mvflow.config.model import Config
 from mvflow.errors import MvflowError
+from mvflow.monitoring.wording import signals, terminal_lines
 from mvflow.pipeline.display import Display
 from mvflow.pipeline.layout import REPORT
 from mvflow.pipeline.rules import ONLY_LOOKING, runs
@@ -85,6 +86,7 @@ class Launch(Run):
         super().__init__(config)
         self.options = options
         self.stopped_by: int | None = None
+        self._earlier_changes = self._changes()
         self.jobs.key(REPORT)  # raises for missing files, before anything is written
 
     def look(self) -> bool:
@@ -131,7 +133,16 @@ class Launch(Run):
 
     def new_findings(self) -> int:
         """Those that this run has recorded."""
-        return 0 if self._changes() == self._earlier_changes else len(json.loads(self._changes())["new"])
+        if self._changes() == self._earlier_changes:
+            return 0
+        changes = json.loads(self._changes())
+        return len(changes["new"]) + signals(changes)
+
+    def incident_lines(self) -> list[str]:
+        """What monitoring has to say, even after a run with nothing to do."""
+        with contextlib.suppress(ValueError):
+            return terminal_lines(json.loads(self._changes()), self._changes() != self._earlier_changes)
+        return []
 
     def _changes(self) -> bytes:
         return self.layout.changes.read_bytes() if self.layout.changes.exists() else b""

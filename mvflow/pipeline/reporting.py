@@ -8,6 +8,7 @@ from typing import Any
 
 from mvflow.config.model import Config
 from mvflow.monitoring.changes import Changes
+from mvflow.pipeline.incidents import write_incidents
 from mvflow.pipeline.jobs import Jobs
 from mvflow.pipeline.layout import Job, Layout
 from mvflow.report.html.page import render_report
@@ -40,6 +41,7 @@ def report(config: Config, failures: dict[Job, str]) -> None:
         _keep_complete_outputs(layout)
     if not told:
         layout.reported.unlink(missing_ok=True)
+    write_incidents(layout.root, run.results)
     write_whole(layout.summary, summary)
     write_whole(layout.report, page)
     if not failures:

@@ -17,9 +17,11 @@ from mvflow.errors import MvflowError
 from mvflow.execution.checkpoints import Checkpoints
 from mvflow.execution.cluster.connection import ClusterError, Connection
 from mvflow.execution.runner import Runner
+from mvflow.io.digests import observation_digests
 from mvflow.io.fingerprint import fingerprint, in_place
 from mvflow.io.ingest import ingest, open_dataset, with_findings
 from mvflow.io.spec import DatasetSpec
+from mvflow.pipeline.incidents import write_incidents
 from mvflow.pipeline.jobs import Jobs
 from mvflow.pipeline.layout import Job, ingest_job
 from mvflow.pipeline.workers import Fatal, kept
@@ -53,6 +55,7 @@ def perform(config: Config, job: Job, threads: int) -> None:
         table = summary_table(Run({job.results_of: results}))
     if job.rule == "analyse":
         write_whole(jobs.layout.features(job), as_tsv(feature_table(results)))
+        write_incidents(jobs.layout.output(job).parent, {job.results_of: results})
     write_whole(jobs.layout.output(job), as_tsv(table))
 
 
@@ -140,7 +143,9 @@ def _analysis(jobs: Jobs, job: Job, runner: Runner) -> xr.Dataset:
     array = with_findings(array, config.datasets[job.dataset])
     analysis = config.analysis_for(job.name, job.dataset)
     earlier = _earlier(store, config.datasets[job.dataset]) if analysis.windows else None
-    return run_analysis(array, analysis, config.seed, runner, source, earlier).assign_attrs(analysis=job.name)
+    digests = observation_digests(_opener(jobs, job.dataset).args[1]) if analysis.windows else None
+    results = run_analysis(array, analysis, config.seed, runner, source, earlier, digests)
+    return results.assign_attrs(analysis=job.name)
 
 
 def _earlier(store: Path, spec: DatasetSpec) -> xr.Dataset | None:

@@ -16,6 +16,7 @@ from mvflow.config.model import Config
 from mvflow.errors import Misspelt, MvflowError, listing
 from mvflow.execution.cluster.connection import check_cluster as check_cluster  # for a worker to call
 from mvflow.io.ingest import ingest, open_dataset, read_coordinates, with_findings
+from mvflow.monitoring.watch import check_watch, watch_size
 from mvflow.pipeline.jobs import Jobs, placed
 from mvflow.pipeline.layout import Job, Layout, ingest_job
 from mvflow.pipeline.resources import Size
@@ -103,9 +104,13 @@ def _planned(config: Config, job: Job, labels: xr.Dataset | None, source: Source
         return Verdict(job, size, size.duration)
     assert labels is not None
     with placed(f"analyses.{job.name}, on dataset {job.dataset}"):
-        plan = plan_analysis(
-            Selection.of(labels), config.analysis_for(job.name, job.dataset), config.seed, source
-        )
+        analysis = config.analysis_for(job.name, job.dataset)
+        if analysis.windows and analysis.windows.alarms_per_year:
+            feed = check_watch(Selection.of(labels), analysis)
+            size = Size(*watch_size(feed), 1)
+            summary = f"{len(feed.sensors):,} sensors watched over {len(feed.days):,} days, {size.duration}"
+            return Verdict(job, size, summary, feed.notes)
+        plan = plan_analysis(Selection.of(labels), analysis, config.seed, source)
         if source:
             plan.refuse_missing(source)
     seconds, megabytes = estimate(plan)

@@ -10,16 +10,20 @@ import pandas as pd
 import xarray as xr
 
 from mvflow.errors import MvflowError, nearest
+from mvflow.monitoring.incidents import incident_table, is_calibrated, watched
 from mvflow.report.run import Run
 from mvflow.report.summary import result_columns
 from mvflow.report.text.answer import Answer, answer
 from mvflow.report.text.cautions import Caution, cautions
+from mvflow.report.text.incidents import incident_answer
 from mvflow.report.text.pooled import is_pooled, pooled_answer
 from mvflow.report.text.words import effect_text, p_text, shortened
 from mvflow.report.view import View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from mvflow.report.plots.pictures import Picture
 
 
 @xr.register_dataset_accessor("mvflow")
@@ -46,6 +50,14 @@ class Results:
             )
         return feature_table(self._results)
 
+    def incidents(self) -> pd.DataFrame:
+        """One row per incident of an analysis with `windows`, with the columns of `incidents.tsv`."""
+        if not watched(self._results):
+            raise MvflowError(
+                "these results have no incidents. Monitor with `windows={'alarms_per_year': 4}`."
+            )
+        return incident_table(self._results)
+
     def summary(self) -> "Summary":
         """What differs and what to be careful about, in words."""
         if self._is_study():
@@ -53,6 +65,9 @@ class Results:
             headline, *more = attrs["answer"]
             told = [Caution(level, text) for level in ("warning", "note") for text in attrs[f"{level}s"]]
             return Summary(Answer(headline, False, [("Also", text) for text in more]), told)
+        if is_calibrated(self._results) and (state := watched(self._results)):
+            notes = [Caution("note", text) for text in self._results.attrs["notes"]]
+            return Summary(incident_answer(state), notes)
         view = View(self._results)
         if is_pooled(view):
             told = [Caution("warning", text) for text in view.attrs["warnings"]]
@@ -66,10 +81,12 @@ class Results:
         ----------
         kind
             `pvalues`, `effects`, `methods`, `pairs`, `over`, `pairs_over` or `history`; for one finding,
-            `ordination`, `null` or `drivers`; for a study, `power`. By default the first that the report shows.
+            `ordination`, `null` or `drivers`; for a study, `power`; for incidents, `timeline` or `band`.
+            By default the first that the report shows.
         finding
             Which of the top findings, from 0.
         """
+        from mvflow.report.incident_section import incident_pictures
         from mvflow.report.plots.pictures import finding_pictures, overview_pictures
         from mvflow.report.plots.study_figure import plot_study
 
@@ -77,6 +94,8 @@ class Results:
             if kind not in (None, "power"):
                 raise MvflowError(f"a study has no picture '{kind}'. Its only one is 'power'.")
             return plot_study(self._results)
+        if is_calibrated(self._results) and (state := watched(self._results)):
+            return _chosen(incident_pictures(state, finding), kind)
         view = View(self._results)
         pictures = overview_pictures(view, sparing=False)
         if 0 <= finding < len(view.pictured):
@@ -86,12 +105,7 @@ class Results:
                 f"there is no finding {finding} to draw: these results have {len(view.pictured)} with pictures, "
                 "counted from 0. Only the strongest significant results have them."
             )
-        if not pictures:
-            raise MvflowError("these results have nothing to draw; `.mvflow.summary()` describes them.")
-        by_kind = {picture.kind: picture for picture in pictures}
-        if kind is not None and kind not in by_kind:
-            raise MvflowError(f"these results have no picture '{kind}'. {nearest(kind, by_kind)}")
-        return by_kind[kind or pictures[0].kind].figure()
+        return _chosen(pictures, kind)
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
         """Write the report of these results: one file that works offline."""
@@ -119,6 +133,15 @@ class Results:
                 "`.where` blanks parts of results. Use `.sel`, or filter `.mvflow.to_dataframe()`."
             )
         return False
+
+
+def _chosen(pictures: "list[Picture]", kind: str | None) -> "Figure":
+    if not pictures:
+        raise MvflowError("these results have nothing to draw; `.mvflow.summary()` describes them.")
+    by_kind = {picture.kind: picture for picture in pictures}
+    if kind is not None and kind not in by_kind:
+        raise MvflowError(f"these results have no picture '{kind}'. {nearest(kind, by_kind)}")
+    return by_kind[kind or pictures[0].kind].figure()
 
 
 @dataclass(frozen=True, repr=False)

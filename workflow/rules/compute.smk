@@ -105,3 +105,10 @@ rule store:
     localrule: True
     run:
         pass
+
+
+use rule store as incidents with:
+    output:
+        update(paths.root / "{section}/{name}/incidents.tsv"),
+    log:
+        paths.logs / "store/{section}/{name}.incidents.log",

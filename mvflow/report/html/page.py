@@ -2,10 +2,12 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
+from mvflow.monitoring.incidents import is_calibrated
 from mvflow.report.html.table_data import packed_table
+from mvflow.report.incident_section import incident_section
 from mvflow.report.plots import pooled_plots
 from mvflow.report.plots.pictures import Picture, dataset_pictures, finding_pictures, overview_pictures
 from mvflow.report.run import Run
@@ -14,6 +16,7 @@ from mvflow.report.summary import summary_table
 from mvflow.report.templating import render
 from mvflow.report.text.answer import Answer, answer, answer_across
 from mvflow.report.text.cautions import Caution, cautions
+from mvflow.report.text.incidents import MONITORING_METHOD
 from mvflow.report.text.methods_text import methods_paragraph
 from mvflow.report.text.pooled import (
     POOLING_METHOD,
@@ -49,7 +52,7 @@ class Pooled:
 
 def render_report(run: Run) -> str:
     """One page that needs no other file."""
-    every = [View(results, *names) for names, results in run.results.items()]
+    every = [View(results, *names) for names, results in run.results.items() if not is_calibrated(results)]
     views, pooled = [v for v in every if not is_pooled(v)], [v for v in every if is_pooled(v)]
     analyses: dict[str, list[View]] = {}
     for view in views:
@@ -57,6 +60,10 @@ def render_report(run: Run) -> str:
     paragraphs = {name: methods_paragraph(each) for name, each in analyses.items()}
     for view in pooled:
         paragraphs[view.analysis] = f"{paragraphs.get(view.analysis, '')} {POOLING_METHOD}"
+    paragraphs |= {name: MONITORING_METHOD for (name, _), own in run.results.items() if is_calibrated(own)}
+    tested = replace(
+        run, results={names: own for names, own in run.results.items() if not is_calibrated(own)}
+    )
     galleries, undrawn = _galleries(list(analyses.values()))
     meanings = {
         str(name): variable.attrs.get("description", "")
@@ -67,13 +74,14 @@ def render_report(run: Run) -> str:
     return render(
         "report.html",
         run=run,
+        incidents=incident_section(run),
         analyses=analyses,
         answers=[titled for each in analyses.values() for titled in _answers(each, raised)],
         pooled=[each for view in pooled for each in _pooled(view, analyses.get(view.analysis, []))],
         failed=joined((" on ".join(filter(None, [each.name, each.dataset])) for each in run.failures), 3),
         cautions=raised,
         changes=run.changes if run.changes and run.changes.get("previous_time") else None,
-        table=packed_table(summary_table(run), every, meanings) if every else None,
+        table=packed_table(summary_table(tested), every, meanings) if every else None,
         galleries=galleries,
         undrawn=undrawn,
         studies={name: study_section(name, results) for name, results in run.studies.items()},

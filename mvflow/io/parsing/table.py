@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -100,6 +101,23 @@ class Table:
         distinct = pc.unique(cells)
         texts = as_text(_unwrapped(cell.strip()) for cell in as_text(distinct.to_pylist()))
         return pc.index_in(cells, distinct).to_numpy(), texts
+
+    def joined(self, columns: Sequence[int], between: str, key: str) -> tuple[np.ndarray, np.ndarray]:
+        """The codes and distinct texts of the columns that a setting names, read together."""
+        codes, texts = np.zeros(len(self), np.int64), as_text([""])
+        for column in columns:
+            own, words = self.factors(column)
+            if (blank := (words == "")[own]).any():
+                raise MvflowError(
+                    f"{self.source}: data row {blank.argmax() + 1} has nothing in the `{key}` column "
+                    f"'{self.names[column]}' ({blank.sum():,} such row(s)). Fill it in, or remove the row."
+                )
+            codes, pairs = pd.factorize(codes * len(words) + own)
+            texts = as_text(
+                f"{a}{between}{b}" if a else b
+                for a, b in zip(texts[pairs // len(words)], words[pairs % len(words)], strict=True)
+            )
+        return codes, texts
 
     def search(self, name: str) -> int | None:
         """The column of this name. Letter case and spacing count only where they tell columns apart."""

@@ -211,7 +211,7 @@ def cell_kind(cell: str) -> str:
 
 def column_kinds(rows: Sequence[Sequence[str]]) -> list[str]:
     """The commonest kind of cell in each of the leading columns, in the last of these rows."""
-    columns = itertools.zip_longest(*(row[:200] for row in rows[-20:]), fillvalue="")
+    columns = itertools.zip_longest(*(row[:200] for row in rows[len(rows) // 2 :][-20:]), fillvalue="")
     counts = [Counter(kind for kind in map(cell_kind, column) if kind != "gap") for column in columns]
     return [count.most_common(1)[0][0] if count else "gap" for count in counts]
 

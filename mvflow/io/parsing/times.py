@@ -17,6 +17,12 @@ _CLOCK = re.compile(
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE,
 )
+_DOTTED = re.compile(r"(?<=\d)[ T_-](\d\d?)\.(\d\d)(?:\.(\d\d(?:[.,]\d+)?))?(?= ?[A-Za-z+-]|$)")
+_COMPACT = re.compile(
+    r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:([01]\d|2[0-4])([0-5]\d){0,2})?"
+)
+_LIMIT = r"(\d\d?(?:[:.h]\d\d){0,2}(?: ?[ap]m)?)"
+_RANGE = re.compile(rf"(?i){_LIMIT} ?h? ?(?:[-\u2013~]|to|bis) ?{_LIMIT}(?: ?h| uhr)?")
 _TRIPLE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _ORDERS = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}
@@ -43,8 +49,79 @@ def moment(seconds: int) -> str:
 
 def looks_like_time(text: str) -> bool:
     """Whether a cell is written as a date, with or without a time. Bare numbers do not count."""
-    date = _CLOCK.sub("", " ".join(text.split()))
-    return bool(_TRIPLE.fullmatch(date) or _named_month(date))
+    date = _CLOCK.sub("", plain := _respelt(text))
+    return bool(_TRIPLE.fullmatch(date) or _named_month(date) or (date != plain and _COMPACT.fullmatch(date)))
+
+
+def is_numeric_time(texts: Sequence[str]) -> bool:
+    """Whether numbers could be times: 2024031800, spreadsheet day numbers from 1982, or Unix time from 2001."""
+    if all(map(_COMPACT.fullmatch, texts)):
+        return True
+    return all(re.fullmatch(r"([3-5]\d{4}|1\d{9}(\d{3}){0,3})([.,]\d+)?", text) for text in texts)
+
+
+def date_of(text: str) -> str:
+    """The date in a cell, without its time of day."""
+    if re.fullmatch(r"[2-7]\d{4}([.,]\d*)?", text):
+        return str(np.datetime64(int(text[:5]) + _EXCEL_EPOCH // DAY_SECONDS, "D"))
+    return text[:8] if text.isdecimal() else _CLOCK.sub("", _respelt(text))
+
+
+def _respelt(text: str) -> str:
+    """A timestamp with colons in its clock. Of an interval, its start."""
+    text = re.sub(r"(\d[:.]\d\d(?: [AP]M)?) [-\u2013] \d.*", r"\1", " ".join(text.split()))
+    text = re.sub(
+        r"^(\d{8})[T_ ]?(\d\d):?(\d\d):?(\d\d)?", lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text
+    )
+    text = re.sub(r"^(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T_](\d\d?)(?=Z?$)", r"\1 \2:00", text)
+    return _DOTTED.sub(lambda m: f" {m[1]}:{m[2]}:{m[3] or '00'}", text)
+
+
+def clocks_from(texts: Sequence[str], notes: list[str]) -> list[str] | None:
+    """Times of day written as 8, 8.5, 830, 08.30, 8-9 or "8 30", as clocks. None if they are not times of day."""
+    if all(ranges := [_RANGE.fullmatch(text) for text in texts]):
+        starts, ends = ([match[i] for match in ranges if match] for i in (1, 2))
+        if (
+            len(set(ends)) > len(set(starts)) / 2 + 1 or ":" not in starts[0]
+        ):  # or else these are offsets from UTC
+            notes.append("Each range of times is named by its start.")
+            texts = starts
+    texts = [re.sub(r"(?i)^(?:he?|hour) ?(?=\d)|(?<=\d) ?(?:h|uhr)$", "", text) for text in texts]
+    if all(clock_time(text) is not None for text in texts):
+        return list(texts)
+    dotted = all(re.fullmatch(r"\d\d?\.[0-5]\d(\.\d\d)?", text) for text in texts)
+    if dotted and (len(texts[0]) > 5 or {text[-2:] for text in texts} - {"00", "25", "50"}):
+        return [text.replace(".", ":") for text in texts]
+    if not all(re.fullmatch(r"\d+([.,]\d+)?(e-\d+)?( \d\d?(\.\d+)?){0,2}", text) for text in texts):
+        return None
+    hours, minutes, seconds = np.array(
+        [[*text.replace(",", ".").split(), 0, 0][:3] for text in texts], float
+    ).T
+    padded = [len(text) for text in texts if text.isdecimal() and len(text) > 2]
+    if padded and max(padded) > 4:
+        hours, minutes, seconds = hours // 10_000, hours // 100 % 100, hours % 100
+    elif padded:
+        hours, minutes = np.divmod(hours, 100)
+    elif hours.max() < 1 and len(texts) > 2:
+        hours = 24 * hours  # a spreadsheet's fraction of a day
+    elif not (hours % 1).any():
+        hours = _from_zero(hours, notes)
+    total = np.rint(3600 * hours + 60 * minutes + seconds).astype(int)
+    if total.max() > DAY_SECONDS or max(minutes.max(), seconds.max()) > 60:
+        return None
+    return [f"{t // 3600}:{t // 60 % 60:02}:{t % 60:02}" for t in total.tolist()]
+
+
+def _from_zero(hours: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Hours that are numbered 1 to 24 belong to their date, and start an hour before their number."""
+    if hours.min() == 1 and hours.max() < 24:
+        notes.append(
+            "No hour is 0 or 24, so hour 1 was read as 01:00. If they run from 1 to 24, give whole days."
+        )
+    if hours.max() != 24 or hours.min() == 0:
+        return hours
+    notes.append("The hours are numbered 1 to 24, and are named by their start: hour 1 is 00:00.")
+    return hours - 1
 
 
 def clock_time(text: str) -> int | None:
@@ -63,12 +140,12 @@ def parse_times(texts: Sequence[str], spec: DatasetSpec, source: str, notes: lis
             pass  # 24:00, or a fault that the general way names
     if all(re.fullmatch(r"\d+([.,]\d+)?", text) for text in texts):
         return _from_numbers(texts, spec, source, notes)
+    ranges = [re.fullmatch(r"(.+ \d\d?:\d\d)-(\d\d?:\d\d)", text) for text in texts]
+    if all(ranges) and len({match[2] for match in ranges if match}) > 3:  # too many to be offsets from UTC
+        texts = [match[1] for match in ranges if match]
     dates, clocks = [], np.zeros(len(texts), np.int64)
     for i, text in enumerate(texts):
-        text = " ".join(text.split())
-        text = re.sub(
-            r"^(\d{8})[T_ ](\d\d)(\d\d)(\d\d)?", lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text
-        )
+        text = _respelt(text)
         match = _CLOCK.search(text)
         dates.append(text[: match.start()] if match else text)
         if match:
@@ -174,6 +251,9 @@ def _settle_order(
 
 
 def _from_numbers(texts: Sequence[str], spec: DatasetSpec, source: str, notes: list[str]) -> Stamps:
+    if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d", text) for text in texts):
+        hours = _from_zero(np.array([int(text[8:]) for text in texts]), notes)
+        texts = [f"{text[:8]}{hour:02}00" for text, hour in zip(texts, hours, strict=True)]
     if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", text) for text in texts):
         return parse_times([f"{text[:8]} {text[8:] or '0000'}" for text in texts], spec, source, notes)
     values = np.array([float(text.replace(",", ".")) for text in texts])

@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from mvflow.errors import MvflowError
+from mvflow.io.columns import account, left_out
 from mvflow.io.parsing.binary_tables import optional, reading
+from mvflow.io.parsing.validity import Validity
 from mvflow.io.readers.arrays import arrange, choose
 from mvflow.io.spec import DatasetSpec
 from mvflow.storage import lazy
@@ -21,10 +23,10 @@ def read_netcdf(path: str, spec: DatasetSpec) -> xr.DataArray:
             classic = file.read(3) == b"CDF"
         if not classic:
             optional("h5netcdf", path)
-        ds = xr.open_dataset(
-            path, engine="scipy" if classic else "h5netcdf", cache=False, decode_timedelta=False
-        )
-    return _from_dataset(ds, _variable_name(ds, spec, path), spec, path, "NetCDF", [])
+        raw = xr.open_dataset(path, engine="scipy" if classic else "h5netcdf", cache=False, decode_cf=False)
+        ds = xr.decode_cf(raw, decode_timedelta=False)
+    name = _variable_name(ds, spec, path)
+    return _from_dataset(ds, name, raw[name].variable, spec, path, "NetCDF", [])
 
 
 def read_zarr(location: str, spec: DatasetSpec) -> xr.DataArray:
@@ -55,7 +57,7 @@ def read_zarr(location: str, spec: DatasetSpec) -> xr.DataArray:
                         "as measurements; `missing_value: 0` makes them gaps."
                     )
         masked = {str(key): variable.attrs.get("_FillValue") for key, variable in ds.variables.items()}
-        ds = xr.decode_cf(ds, decode_timedelta=False)
+        raw, ds = ds, xr.decode_cf(ds, decode_timedelta=False)
         name = _variable_name(ds, spec, location)
         fill = arrays[name].fill_value
         if fill is None or (fill != masked[name] and not _is_marker(fill, spec.missing_value)):
@@ -68,7 +70,7 @@ def read_zarr(location: str, spec: DatasetSpec) -> xr.DataArray:
                         f"The labels '{key}' lack a chunk, which was read as their fill value. Zarr omits a "
                         "chunk that holds nothing else; if this one was lost, restore it."
                     )
-    return _from_dataset(ds, name, spec, location, "a Zarr store", notes)
+    return _from_dataset(ds, name, raw[name].variable, spec, location, "a Zarr store", notes)
 
 
 def _is_marker(fill: Any, markers: Sequence[str]) -> bool:
@@ -96,7 +98,13 @@ def guarded(get: Any, source: str, kind: str) -> lazy.Fetch:
 
 
 def _from_dataset(
-    ds: xr.Dataset, name: str, spec: DatasetSpec, source: str, kind: str, notes: list[str]
+    ds: xr.Dataset,
+    name: str,
+    stored: xr.Variable,
+    spec: DatasetSpec,
+    source: str,
+    kind: str,
+    notes: list[str],
 ) -> xr.DataArray:
     variable = ds[name].variable
     own = [str(dim) for dim in variable.dims]
@@ -109,8 +117,17 @@ def _from_dataset(
             for key, v in ds.variables.items()
             if v.ndim == 1 and v.dims[0] in own
         }
-    fetch = guarded(lambda key: variable[key].values, source, kind)
-    return arrange(fetch, variable.shape, list(renamed.values()), coords, spec, source, notes)
+    valid = Validity.of(stored, netcdf=kind == "NetCDF")
+    notes += valid.notes(name)
+    fetch = guarded(lambda key: valid.decoded(stored[key]), source, kind)
+    array = arrange(fetch, variable.shape, list(renamed.values()), coords, spec, source, notes)
+    names = [str(key) for key in ds.variables]
+    uses = {
+        "values": [names.index(name)],
+        "labels": [i for i, key in enumerate(names) if renamed.get(key, key) in coords],
+        left_out("another variable, which `value` can choose"): range(len(names)),
+    }
+    return array.assign_attrs(columns=account(names, uses))
 
 
 def _values(variable: xr.Variable) -> np.ndarray:

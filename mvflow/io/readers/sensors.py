@@ -5,97 +5,83 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import xarray as xr
 
 from mvflow.errors import MvflowError, listing
+from mvflow.io.columns import account, left_out
 from mvflow.io.fingerprint import natural_order
 from mvflow.io.fold import fold, resample_folded
 from mvflow.io.labelled import DAYS, as_text, clock_labels, labelled
 from mvflow.io.parsing.table import Table
-from mvflow.io.parsing.table_layout import squeezed
-from mvflow.io.parsing.times import Stamps, clock_time, localised, moment, parse_times, regular_times
+from mvflow.io.parsing.time_columns import read_times
+from mvflow.io.parsing.times import Stamps, clock_time, moment, regular_times
+from mvflow.io.readers import logger_columns
+from mvflow.io.readers.long_tables import interleaved_sensors
 from mvflow.io.repeats import unique_features
 from mvflow.io.samples import label_text
 from mvflow.io.spec import DAY_SECONDS, DatasetSpec, seconds
 
-_QUALITY = ("lanepoints", "observed")
-
 
 def read_sensors(table: Table, spec: DatasetSpec, notes: list[str]) -> xr.DataArray:
-    """A table as (day, sensor, time_of_day)."""
+    """A table as (day, sensor, time_of_day). The table gives up its columns, to make room for the array."""
     time = [table.find(name, "time") for name in spec.time]
     sensor = [table.find(name, "sensor") for name in spec.sensor]
-    declared = table.find_all(spec.labels, "labels")
-    used = {*time, *sensor, *table.find_all(spec.ignore, "ignore")}
-    rest = [i for i in range(len(table.names)) if i not in used]
+    declared, ignored = table.find_all(spec.labels, "labels"), table.find_all(spec.ignore, "ignore")
     if sensor and not time:
         raise MvflowError(f"`sensor` needs `time`: name the column of timestamps in {table.source}.")
+    stamps = read_times(table, time, spec, notes) if time else _implied_stamps(table, spec, notes)
+    rest = sorted(set(range(len(table.names))) - {*time, *sensor, *ignored})
+    if time and stamps is not None and not sensor and spec.resample:  # without it, shared times are refused
+        sensor = interleaved_sensors(table, stamps.seconds, [], [i for i in rest if i not in declared])
+        if sensor:
+            notes.append(
+                f"The rows belong to different sensors, told apart by {listing(table.names[i] for i in sensor)}. "
+                "To average them all together, list that under `ignore`."
+            )
+        rest = [i for i in rest if i not in sensor]
+    names, codes = _sensor_names(table, sensor) if sensor else (as_text([]), None)
     texts = [i for i in rest if i in declared or table.holds_text(i)]
-    measured = sorted(set(rest) - set(texts))
-    if spec.value is not None:
+    numeric = sorted(set(rest) - set(texts))
+    if spec.value is None:
+        unread = logger_columns.certain(table, numeric, None if stamps is None else stamps.seconds, codes)
+        measured = sorted(set(numeric).difference(*unread.values()))
+        notes += logger_columns.notes(table, unread)
+    else:
         measured = [table.find(spec.value, "value")]
-    elif counters := [i for i in measured if squeezed(table.names[i]) in ("", "unnamed0", "index")]:
-        notes.append(
-            f"{len(counters)} column(s) of numbers have no name, or number the rows, and were left out."
-        )
-        measured = [i for i in measured if i not in counters]
-    if spec.value is None and (quality := [i for i in measured if squeezed(table.names[i]) in _QUALITY]):
-        found = listing(table.names[i] for i in quality)
-        notes.append(
-            f"{len(quality)} column(s) describe PeMS's coverage, not traffic, and were left out: {found}."
-        )
-        measured = [i for i in measured if i not in quality]
+        unread = {"not named in `value`": numeric}
     if not measured:
         raise MvflowError(
             f"{table.source} has no column of readings; its columns are {listing(table.names)}."
         )
-    stamps = _stamps(table, time, spec, notes) if time else _implied_stamps(table, spec, notes)
     labels = _day_labels(table, [i for i in texts if i not in measured], stamps, notes)
-    if sensor and stamps is not None:
-        names, codes = _sensor_names(table, sensor)
+    if codes is not None and stamps is not None:
         if len(measured) > 1:
             slots = _time_columns(table, measured, stamps, spec, notes)
             measured, times = list(slots), (stamps.seconds[:, None] + list(slots.values())).ravel()
             stamps, codes = Stamps(times, np.zeros(len(times), bool)), np.repeat(codes, len(slots))
         values = table.numbers(measured).reshape(-1, 1)
-        return fold(stamps, values, names, spec, table.source, notes, sensor_of_row=codes, labels=labels)
-    values = table.numbers(measured, table.text(time[0]) if time else None)
-    values, names = unique_features(
-        values, [table.names[i] for i in measured], spec.repeats, table.source, notes
-    )
-    if stamps is None:
-        return undated_days(values, names, spec, table.source, notes)
-    return fold(stamps, values, names, spec, table.source, notes, labels=labels)
-
-
-def _joined(table: Table, columns: list[int], between: str, key: str) -> tuple[np.ndarray, np.ndarray]:
-    """The codes and distinct texts of several columns read together."""
-    codes, texts = np.zeros(len(table), np.int64), as_text([""])
-    for column in columns:
-        own, words = table.factors(column)
-        if (blank := (words == "")[own]).any():
-            raise MvflowError(
-                f"{table.source}: data row {blank.argmax() + 1} has nothing in the `{key}` column "
-                f"'{table.names[column]}' ({blank.sum():,} such row(s)). Fill it in, or remove the row."
-            )
-        codes, pairs = pd.factorize(codes * len(words) + own)
-        texts = as_text(
-            f"{a}{between}{b}" if a else b
-            for a, b in zip(texts[pairs // len(words)], words[pairs % len(words)], strict=True)
+    else:
+        values = table.numbers(measured, table.text(time[0]) if time else None)
+        notes += logger_columns.likely(values, [table.names[i] for i in measured])
+        values, names = unique_features(
+            values, [table.names[i] for i in measured], spec.repeats, table.source, notes
         )
-    return codes, texts
-
-
-def _stamps(table: Table, time: list[int], spec: DatasetSpec, notes: list[str]) -> Stamps:
-    column = table.columns[time[0]]
-    if len(time) == 1 and pa.types.is_timestamp(column.type) and not column.null_count:
-        index = pd.DatetimeIndex(column.to_pandas()).as_unit("s")
-        clock = index.tz_localize(None).asi8
-        offsets = np.full(len(index), np.nan) if index.tz is None else (clock - index.asi8).astype(float)
-        return localised(clock, offsets, spec, table.source, notes)
-    codes, texts = _joined(table, time, " ", "time")
-    return parse_times(list(texts), spec, table.source, notes).take(codes)
+    table.columns = []
+    if stamps is None:
+        array = undated_days(values, names, spec, table.source, notes)
+    else:
+        array = fold(stamps, values, names, spec, table.source, notes, sensor_of_row=codes, labels=labels)
+    uses = {
+        "time": time,
+        "names of the sensors": sensor,
+        "readings" if sensor else "sensors": measured,
+        "labels of the days": [i for i in texts if table.names[i] in labels],
+        left_out("listed under `ignore`"): ignored,
+        **{left_out(reason): columns for reason, columns in unread.items()},
+        left_out("text that varies within a day"): texts,
+        left_out("not among a day's readings"): numeric,
+    }
+    return array.assign_attrs(columns=account(table.names, uses))
 
 
 def _implied_stamps(table: Table, spec: DatasetSpec, notes: list[str]) -> Stamps | None:
@@ -163,7 +149,7 @@ def _day_labels(
 
 def _sensor_names(table: Table, columns: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """The sensors in natural order, and the place of each row's sensor among them."""
-    codes, texts = _joined(table, columns, "_", "sensor")
+    codes, texts = table.joined(columns, "_", "sensor")
     names = pd.Index(sorted(set(texts), key=natural_order), dtype=object)
     return as_text(names), names.get_indexer(pd.Index(texts, dtype=object))[codes]
 

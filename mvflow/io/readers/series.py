@@ -1,6 +1,5 @@
 """Labelled cases of time series from the UCR and UEA archives: `.ts` and ARFF files."""
 
-import csv
 import re
 
 import numpy as np
@@ -8,6 +7,7 @@ import xarray as xr
 
 from mvflow.errors import MvflowError, listing
 from mvflow.io import limits
+from mvflow.io.columns import account
 from mvflow.io.labelled import MATRIX, labelled
 from mvflow.io.parsing.numbers import blank_markers
 from mvflow.io.parsing.text import read_text
@@ -15,6 +15,8 @@ from mvflow.io.spec import DatasetSpec
 
 SERIES = ("sample", "channel", "step")
 _ATTRIBUTE = re.compile(r"""@attribute\s+('[^']*'|"[^"]*"|\S+)\s+(.+)""", re.IGNORECASE)
+_QUOTED = r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+\""""
+_BEFORE_COMMENT = re.compile(rf"(?:(?<![^\s,{{])(?:{_QUOTED})|\{{[^}}]*+\}}|[^%'\"{{]++|[^%])*+")
 Case = list[np.ndarray]
 
 
@@ -22,7 +24,7 @@ def _sections(path: str, spec: DatasetSpec, notes: list[str]) -> tuple[list[str]
     """The header's lines, and each line of data with its place for messages."""
     numbered = enumerate((line.strip() for line in read_text(path, spec.encoding, notes).split("\n")), 1)
     lines = [(f"{path}, line {number}", line) for number, line in numbered if line and line[0] not in "#%"]
-    start = next((i for i, (_, line) in enumerate(lines) if line.lower() == "@data"), None)
+    start = next((i for i, (_, line) in enumerate(lines) if re.match(r"(?i)@data\s*(%|$)", line)), None)
     if start is None or start == len(lines) - 1:
         raise MvflowError(f"{path} has no cases after a line `@data`. Check that it is complete.")
     return [line for _, line in lines[:start]], lines[start + 1 :]
@@ -128,9 +130,9 @@ def read_arff(path: str, spec: DatasetSpec) -> xr.DataArray:
         elif (match := _ATTRIBUTE.match(line)) and nested:
             inner += 1
         elif match:
-            attributes.append((match[1].strip("'\""), match[2].strip().lower()))
+            attributes.append((match[1].strip("'\""), _without_comment(match[2]).lower()))
             nested = attributes[-1][1] == "relational"
-    rows = {where: _arff_row(line, where, len(attributes)) for where, line in lines}
+    rows = {where: _arff_row(line, where, attributes) for where, line in lines}
     relational = [i for i, (_, kind) in enumerate(attributes) if kind == "relational"]
     numeric = [
         i
@@ -145,23 +147,52 @@ def read_arff(path: str, spec: DatasetSpec) -> xr.DataArray:
         for i, (name, _) in enumerate(attributes)
         if i not in measured
     }
+    columns = account(
+        [name for name, _ in attributes], {"features": measured, "labels": range(len(attributes))}
+    )
     if not relational:
         values = np.array([_numbers([row[i] for i in numeric], where) for where, row in rows.items()])
         values, index = blank_markers(values, spec.missing_value), [None, [attributes[i][0] for i in numeric]]
-        return labelled(values, MATRIX, index, source=path, labels=labels, notes=notes)
+        array = labelled(values, MATRIX, index, source=path, labels=labels, notes=notes)
+        return array.assign_attrs(columns=columns)
     cases = []
     for where, row in rows.items():
-        cases.append([_numbers(channel.split(","), where) for channel in row[relational[0]].split("\\n")])
+        cases.append([_numbers(_cells(channel, inner), where) for channel in row[relational[0]].split("\\n")])
         if any(len(channel) != inner for channel in cases[-1]):
             raise MvflowError(f"{where}: a channel does not have the declared {inner:,} values. Correct it.")
-    return _stack(cases, labels, spec, path, notes)
+    return _stack(cases, labels, spec, path, notes).assign_attrs(columns=columns)
 
 
-def _arff_row(line: str, where: str, width: int) -> list[str]:
+def _without_comment(line: str) -> str:
+    before = _BEFORE_COMMENT.match(line)
+    return (before[0] if before else line).strip()
+
+
+def _cells(line: str, width: int) -> list[str]:
+    """Values between commas or tabs; or between spaces too, if only that gives enough of them."""
+    if not re.search(r"""['"\t]""", line) and len(cells := line.split(",")) >= width:
+        return [cell.strip() for cell in cells]
+    cells = re.findall(rf"\s*({_QUOTED}|[^,\t]*+)[ \t]*(?:,|(?<=\t))", line + ",")
+    if len(cells) < width:
+        cells = re.findall(rf"{_QUOTED}|[^,\s]+", line)
+    return [_unquoted(cell.strip()) for cell in cells]
+
+
+def _unquoted(cell: str) -> str:
+    return re.sub(r"""\\(['"%])""", r"\1", cell[1:-1]).strip() if re.fullmatch(_QUOTED, cell) else cell
+
+
+def _arff_row(line: str, where: str, attributes: list[tuple[str, str]]) -> list[str]:
     if line.startswith("{"):
         raise MvflowError(f"{where}: sparse ARFF is not read. Save the file in the dense form.")
-    quote = min("'\"", key=lambda mark: (line + mark).index(mark))
-    row = [cell.strip() for cell in next(csv.reader([line], quotechar=quote, skipinitialspace=True))]
+    width = len(attributes)
+    row = _cells(_without_comment(line), width)
+    if "%" in line and len(whole := _cells(line, width)) == width:
+        # Writers leave the % of a label such as 5% unquoted.
+        declared = "%" in whole[-1] and whole[-1].lower() in attributes[-1][1]
+        row = whole if declared or len(row) < width else row
     if len(row) != width:
-        raise MvflowError(f"{where} has {len(row):,} values for {width:,} attributes. It may be cut short.")
+        raise MvflowError(
+            f"{where} has {len(row):,} values for {width:,} attributes. Give one for each, with ? for a missing one."
+        )
     return row

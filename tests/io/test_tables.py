@@ -206,6 +206,7 @@ def test_limits(read, monkeypatch, limit, value, message):
     st.text('ab ,;"é', min_size=1, max_size=5),
 )
 @example([[0.0, 0.0, 0.0]] * 30, (",", "."), ";")
+@example([[0.0, 0.0, 0.0]], (" ", "."), ";")
 def test_written_numbers_and_names_come_back_exactly(rows, marks, word):
     values, ids = np.array([[0.5, 1, 2], *rows]), [f"a{word}{i}" for i in range(len(rows) + 1)]
     text = pd.DataFrame(values, pd.Index(ids, name="id"), list("xyz")).to_csv(

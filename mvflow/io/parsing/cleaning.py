@@ -114,7 +114,8 @@ def _comments(columns: Sequence[pa.ChunkedArray], bare: np.ndarray) -> np.ndarra
 def _unit_rows(rows: list[list[str]]) -> list[list[str]]:
     """The leading rows that describe the columns. A row of group labels, which has a name, is not one."""
     for count, row in enumerate(rows[:_MOST_UNIT_ROWS]):
-        kinds = list(zip(column_kinds(rows[count + 1 :]), map(cell_kind, row), strict=False))
+        records = [below for below in rows[count + 1 :] if any(map(numbers.is_number, below))]
+        kinds = list(zip(column_kinds(records), map(cell_kind, row), strict=False))
         over_numbers = [own for below, own in kinds if below == "number"]
         over_dates = [own for below, own in kinds if below == "date"]
         if "number" in over_numbers:  # 1 is the unit of a ratio

@@ -30,6 +30,8 @@ def with_delimiter(text: bytes, delimiter: str | None) -> tuple[bytes, str]:
 
 def regularised(text: bytes, delimiter: str) -> bytes:
     """Text without the spaces that align columns, and without quotes that would swallow the lines below."""
+    if delimiter == " " and b'"' in text:
+        return re.sub(rb"(?m)^ +| +$", b"", text.replace(b"\t", b" "))
     if delimiter == " ":
         return b"\n".join(b" ".join(line.split()) for line in text.split(b"\n"))
     if b'"' not in text:

@@ -69,7 +69,8 @@ def find_delimiter(head: list[str]) -> str:
     spaced = Counter(len(line.split()) for line in lines)
     width, regular = spaced.most_common(1)[0]
     best = max(scores.values(), default=0)
-    if best < len(lines):
+    aligned = regular == len(lines) and width > 2 and not any(d in lines[0] for d in scores)
+    if best < len(lines) or aligned:
         numeric = any(numbers.is_number(cell) for cell in lines[-1].split())
         if width > 1 and regular > len(lines) / 2 and numeric:
             return " "
@@ -213,7 +214,7 @@ def column_kinds(rows: Sequence[Sequence[str]]) -> list[str]:
     """The commonest kind of cell in each of the leading columns, in the last of these rows."""
     columns = itertools.zip_longest(*(row[:200] for row in rows[len(rows) // 2 :][-20:]), fillvalue="")
     counts = [Counter(kind for kind in map(cell_kind, column) if kind != "gap") for column in columns]
-    return [count.most_common(1)[0][0] if count else "gap" for count in counts]
+    return [max(("gap", "date", "number", "word"), key=count.__getitem__) for count in counts]
 
 
 def is_unit(cell: str) -> bool:

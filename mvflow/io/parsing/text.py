@@ -87,11 +87,6 @@ def read_pieces(path: str | Path) -> Iterator[bytes]:
             yield piece
 
 
-def read_bytes(path: str | Path) -> bytes:
-    """The decompressed content of a file that is known to be small."""
-    return b"".join(read_pieces(path))
-
-
 def pieces_of(content: bytes) -> Iterator[bytes]:
     """Content that is in memory already, a piece at a time."""
     return (content[i : i + limits.BLOCK_BYTES] for i in range(0, len(content), limits.BLOCK_BYTES))

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ class Row:
 
     hypothesis: str
     description: str
+    over: str
     comparison: str
     method: str
     statistic: float
@@ -31,7 +33,13 @@ class Row:
     difference: str
     drivers: str
     driver_list: str
+    driver_signs: str
     detail: str
+    direction: str
+    pvalue_enrichment_fdr: float
+    theme: str
+    leading_list: str
+    heat_map: str
     period: str
     """The comparison, or a window's dates alone."""
 
@@ -51,13 +59,24 @@ class Row:
         empty = self.description.lower() in ("na", "n/a", "none", self.hypothesis.lower())
         return "" if empty or self.description.startswith(("http://", "https://")) else self.description
 
+    @property
+    def label(self) -> str:
+        """What a reader knows it by: the description if there is one, with its value of `over`."""
+        return " @ ".join(filter(None, [self.subtitle, self.over])) if self.subtitle else self.name
+
+    @property
+    def driving(self) -> list[tuple[str, str]]:
+        """The drivers, each with its direction if it has one."""
+        ways = json.loads(self.driver_signs or "[]")
+        return list(zip_longest(driver_names(self.driver_list), ways, fillvalue=""))
+
 
 class View:
     """Indexing by a column's name gives its array over (hypothesis, comparison, method)."""
 
     def __init__(self, results: xr.Dataset, analysis: str = "", dataset: str = "") -> None:
         self.attrs, self.arrays = results.attrs, result_arrays(upgraded(results))
-        self.analysis, self.dataset = analysis, dataset
+        self._results, self.analysis, self.dataset = results, analysis, dataset
         self.alpha = float(self.attrs["alpha"])
         self.design = str(self.attrs["design"])
         self.groups: list[str] = list(self.attrs.get("groups", []))
@@ -72,7 +91,8 @@ class View:
         self._speaking = slice(None) if self.is_monitoring else slice(self.lead, self.lead + 1)
         self.tested = np.asarray(self.usable[:, :, self._speaking].any(axis=2))
         self.findings = np.asarray(self.found[:, :, self._speaking].any(axis=2))
-        """By hypothesis and comparison, as is `tested`."""
+        """By hypothesis and comparison, as are `tested` and `enriched`."""
+        self.enriched: np.ndarray = self["pvalue_enrichment_fdr"][:, :, 0] <= self.alpha
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.arrays[column]
@@ -80,6 +100,14 @@ class View:
     @cached_property
     def settings(self) -> dict[str, Any]:
         return dict(json.loads(self.attrs["settings"]))
+
+    @cached_property
+    def parts(self) -> list["View"]:
+        """One for each question that needs its own answer: each term of a model, or else the whole."""
+        if self.design != "terms" or len(self.comparisons) == 1:
+            return [self]
+        each = (self._results.isel(comparison=[c]) for c in range(len(self.comparisons)))
+        return [View(results, self.analysis, self.dataset) for results in each]
 
     @property
     def title(self) -> str:
@@ -151,6 +179,15 @@ class View:
             best.setdefault(row.hypothesis, row)
         return list(best.values())[:most]
 
+    def representatives(self, most: int) -> list[Row]:
+        """As `strongest`, but only the first of each theme, where the themes are those of the findings."""
+        if self.enriched[:, self.main].any() or not (self["theme"][:, self.main] != "").any():
+            return self.strongest(most)
+        best: dict[str, Row] = {}
+        for row in self.strongest(100 * most):
+            best.setdefault(row.theme or row.hypothesis, row)
+        return list(best.values())[:most]
+
     @cached_property
     def pictured(self) -> list[Row]:
         """The findings that carry the data for their plots: the strongest first, or the latest window's."""
@@ -167,4 +204,5 @@ class View:
         rows = self.strongest(1)
         if not rows:
             return (np.inf,)
-        return rows[0].pvalue_fdr, -self.n_findings, -float(np.nan_to_num(rows[0].effect_size))
+        enriched = int(self.enriched[:, self.main].sum())
+        return -enriched, rows[0].pvalue_fdr, -self.n_findings, -float(np.nan_to_num(rows[0].effect_size))

@@ -41,8 +41,13 @@ class HeatRows(Tile):
         labels = self.grouping.labels
         shown = thinned(labels, _MAPPED_ROWS)
         shown = shown[np.lexsort((self.model.tested[shown, 0].round(9), labels[shown]))]
-        rows = {"features": self.names, "values": x[shown].T.round(1).tolist(), "groups": self.groups}
+        rows: dict[str, Any] = {
+            "features": self.names,
+            "values": x[shown].T.round(1).tolist(),
+            "groups": self.groups,
+        }
         rows |= {"labels": labels[shown].tolist(), "rows": self.rows.rows[shown].tolist()}
+        rows["centred"] = self.grouping.groups > 1
         yield chunk("mapped", ["json"], [((self.hypotheses[0], self.comparison), json.dumps(rows))])
 
 

@@ -27,11 +27,13 @@ def packed_table(table: pd.DataFrame, views: Sequence[View], meanings: dict[str,
     """`table` holds the rows of the views and then the failures. Of too many rows, the strongest are kept."""
     tested = sum(view.found.size for view in views)
     found = np.concatenate([*(view.found.ravel() for view in views), np.zeros(len(table) - tested, bool)])
+    by_view = (np.broadcast_to(view.enriched[:, :, None], view.found.shape).ravel() for view in views)
+    enriched = np.concatenate([*by_view, np.zeros(len(table) - tested, bool)])
     left_out = max(0, len(table) - MOST_ROWS)
     if left_out:
         failed = np.arange(len(table)) >= tested
-        kept = np.sort(np.lexsort((table["pvalue"].to_numpy(), ~found, ~failed))[:MOST_ROWS])
-        table, found = table.iloc[kept], found[kept]
+        kept = np.sort(np.lexsort((table["pvalue"].to_numpy(), ~found, ~enriched, ~failed))[:MOST_ROWS])
+        table, found, enriched = table.iloc[kept], found[kept], enriched[kept]
     columns = []
     for name, column in table.items():
         codes, texts = coded(column)
@@ -49,7 +51,8 @@ def packed_table(table: pd.DataFrame, views: Sequence[View], meanings: dict[str,
                 "steps": np.diff(codes, prepend=0).tolist(),  # mostly 0 or 1, which compresses well
             }
         )
-    content = json.dumps({"columns": columns, "found": found.astype(int).tolist()}, separators=(",", ":"))
+    marks = {"found": found.astype(int).tolist(), "enriched": enriched.astype(int).tolist()}
+    content = json.dumps({"columns": columns, **marks}, separators=(",", ":"))
     return PackedTable(
         base64.b64encode(gzip.compress(content.encode(), 4, mtime=0)).decode(), len(table), left_out
     )

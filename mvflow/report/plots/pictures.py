@@ -7,8 +7,9 @@ from functools import partial
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from mvflow.report.plots import finding_plots, grid_plots, overview_plots
+from mvflow.report.plots import finding_plots, grid_plots, overview_plots, theme_plots
 from mvflow.report.plots.figures import inline, style
+from mvflow.report.text.standout import Standout, standouts
 from mvflow.report.view import Row, View
 
 _ENOUGH_FOR_A_HISTOGRAM = 20
@@ -74,7 +75,15 @@ def overview_pictures(view: View, sparing: bool = True) -> list[Picture]:
             else "Each cell counts the findings of one pair."
         )
         add("pairs", overview_plots.pair_matrix, caption, single or pairs_differ)
+    if not sparing:  # the report has it beside the themes
+        pictures += [theme_picture(standout) for standout in standouts(view) if standout.heat_map][:1]
     return pictures
+
+
+def theme_picture(standout: Standout) -> Picture:
+    return Picture(
+        "themes", theme_plots.caption(standout), partial(theme_plots.heat_map, standout), wide=True
+    )
 
 
 def finding_pictures(view: View, row: Row) -> list[Picture]:

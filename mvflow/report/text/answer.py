@@ -3,19 +3,18 @@
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mvflow.report.text.direction import meaning_of_up, signed_drivers
 from mvflow.report.text.question import hypothesis_nouns, question, subject
-from mvflow.report.text.words import counted, effect_text, joined, p_text, percent
+from mvflow.report.text.standout import Standout, standouts
+from mvflow.report.text.words import Line, counted, effect_text, joined, p_text, percent
 from mvflow.report.view import Row, View
 
 LISTED = 5
 _KINDS = {"location": "in level", "spread": "in spread", "location and spread": "in both level and spread"}
-
-Line = tuple[str, str]
-"""A label, and a sentence or two."""
 
 
 @dataclass(frozen=True)
@@ -25,11 +24,20 @@ class Answer:
     lines: list[Line]
     rows: list[tuple[str, Row]] = field(default_factory=list)
     """The strongest findings, each after the name of its dataset where there are several."""
+    standouts: list[Standout] = field(default_factory=list)
+    """What enrichment shows. It is told first, and the rest, on what differs at all, second."""
+    further: list["Answer"] = field(default_factory=list)
+    """For the other terms of a model."""
 
 
 def answer(view: View) -> Answer:
+    first, *further = (replace(_differs(part), standouts=standouts(part)) for part in view.parts)
+    return replace(first, further=further)
+
+
+def _differs(view: View) -> Answer:
     lines, differs = [("Compared", question(view))], view.n_findings > 0
-    rows = [("", row) for row in view.strongest(LISTED) if differs and len(view.hypotheses) > 1]
+    rows = [("", row) for row in view.representatives(LISTED) if differs and len(view.hypotheses) > 1]
     if view.is_monitoring and view.usable.any():
         return Answer(_window_headline(view), differs, [*lines, *_of_windows(view)], rows)
     if not view.usable[:, view.main].any():
@@ -80,7 +88,15 @@ def _size_of_one(view: View) -> Iterator[Line]:
     kind = f" The difference is {_KINDS[row.difference]}." if row.difference in _KINDS else ""
     yield "Size", f"{size}.{kind}"
     if row.drivers:
-        yield "Driven by", f"{row.drivers}."
+        yield "Driven by", f"{signed_drivers(row)}."
+        yield from _direction(view)
+    elif row.difference and view["n_features"][0, view.main, view.lead] > 1:
+        yield "Driven by", "No single feature stands out, once their number is allowed for."
+
+
+def _direction(view: View) -> Iterator[Line]:
+    if meaning := meaning_of_up(view, view.main):
+        yield "Direction", meaning
 
 
 def _of_many(view: View) -> Iterator[Line]:
@@ -102,10 +118,18 @@ def _of_many(view: View) -> Iterator[Line]:
     yield "Size", _sizes_and_kinds(view["effect_size"][place][found], view["difference"][place][found])
     if common := [f"{name} ({n:,})" for name, n in view.drivers.most_common(LISTED) if n > 1]:
         yield "Driven by", f"Most often {joined(common)}."
+    if not view.enriched[:, view.main].any():
+        yield from _direction(view)
+        if 0 < len(themes := set(view["theme"][place][found].tolist()) - {""}) < view.n_findings:
+            yield (
+                "Themes",
+                f"The findings overlap, in {counted(len(themes), 'theme')}; one set stands for each.",
+            )
     if view.sets and not view.over and found.sum() > max(20, len(found) / 10):
+        doubt = "Each test asks whether a set differs at all, not more than others, and sets may overlap."
         yield (
             "Bear in mind",
-            "Each test asks whether a set differs at all, not more than others, and sets may overlap.",
+            doubt + " `enrichment: true` asks which stand out." * (not view.attrs.get("enrichment")),
         )
 
 
@@ -187,6 +211,7 @@ def _of_windows(view: View) -> Iterator[Line]:
         yield from _size_of_one(view)
     elif view.n_findings:
         yield from _where(view, view.findings[:, -1])
+        yield from _direction(view)
     earlier, alarms = len(view.windows) - 1, np.flatnonzero(view.findings[:, :-1].any(axis=0))
     if len(alarms):
         last = view.windows[alarms[-1]]
@@ -196,6 +221,20 @@ def _of_windows(view: View) -> Iterator[Line]:
         )
     elif earlier:
         yield "History", f"No alarm in {counted(earlier, 'earlier window')}."
+
+
+def _enriched_across(views: Sequence[View]) -> str:
+    rows = [
+        view.row((h, view.main, 0))
+        for view in views
+        for h in np.flatnonzero(view.enriched[:, view.main]).tolist()
+    ]
+    if not rows:
+        return "No set stands out from the other features in any dataset."
+    rows.sort(key=lambda row: row.pvalue_enrichment_fdr)
+    common = joined(f"{label} ({n:,})" for label, n in Counter(row.label for row in rows).most_common(LISTED))
+    datasets = counted(sum(bool(view.enriched[:, view.main].any()) for view in views), "dataset")
+    return f"Sets stand out from the other features in {datasets}, most often {common}."
 
 
 def answer_across(views: Sequence[View]) -> Answer:
@@ -219,6 +258,8 @@ def answer_across(views: Sequence[View]) -> Answer:
     common = [f"{name} ({n:,})" for name, n in recurring.most_common(LISTED) if n > 1]
     if common and len(first.hypotheses) > 1:
         lines.append(("Most often", f"{joined(common)}."))
+    if first.attrs.get("enrichment"):
+        lines.insert(1, ("Stand out", _enriched_across(views)))
     headline = f"{what} in {f'{len(positive):,}' if positive else 'any'} of {counted(tested, 'dataset')}."
     return Answer(
         headline, bool(positive), lines, [(d.dataset, d.strongest(1)[0]) for d in positive[:LISTED]]

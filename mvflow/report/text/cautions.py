@@ -17,7 +17,7 @@ LEVELS = ("failed", "warning", "note")
 _NUMBERS = re.compile(r"[0-9][0-9,.e-]*")
 _AFTER_A_NAME = r"(, | \(| and [0-9,]+ more|\.?$)"
 _TIME = re.compile(r" [0-9]{2}:[0-9:]+$")
-_RANDOM = ("permutation", "sign_flip", "bootstrap")
+_RANDOM = ("permutation", "sign_flip", "rotation", "bootstrap")
 
 
 @dataclass
@@ -69,6 +69,11 @@ def _cautions(view: View) -> Iterator[tuple[str, str]]:
     yield from (("warning", text) for text in _untested(view))
     yield from (("warning", text) for text in _approximate(view))
     yield from (("note", text) for text in _row_notes(view))
+    if rows := view.attrs.get("features_left_out"):
+        yield (
+            "note",
+            f"The table of features is empty: {rows:,} rows are too many. `where` can narrow the analysis.",
+        )
 
 
 def _data_notes(views: Sequence[View]) -> Iterator[tuple[str, str, tuple[str, str]]]:

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 
+Line = tuple[str, str]
+"""A label, and a sentence or two."""
+
 
 def p_text(pvalue: float) -> str:
     return f"{pvalue:.3g}" if pvalue >= 0.01 else f"{pvalue:.2g}"

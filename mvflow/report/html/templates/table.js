@@ -6,26 +6,30 @@
   const HEADINGS = {
     analysis: "Analysis", dataset: "Dataset", hypothesis: "Hypothesis", comparison: "Comparison",
     method: "Method", n_features: "Features", effect_size: "Effect size", pvalue: "p", pvalue_fdr: "p, FDR",
-    pvalue_fwer: "p, FWER", status: "Status",
+    pvalue_fwer: "p, FWER", direction: "Direction", pvalue_enrichment_fdr: "Enrichment p, FDR", status: "Status",
   };
   const SEARCHED = [
     "analysis", "dataset", "hypothesis", "description", "comparison", "method", "drivers", "difference",
-    "status", "note",
+    "status", "note", "theme", "leading",
   ];
   const byId = (id) => document.getElementById(id);
   const classOf = ({ name, numeric }) => (numeric ? `${name} number` : name);
   const count = (number) => number.toLocaleString("en");
 
-  const { columns, found } = await unpack(byId("table-data").textContent);
+  const { columns, found, enriched } = await unpack(byId("table-data").textContent);
   const named = Object.fromEntries(columns.map((column) => [column.name, column]));
   const text = (name, row) => named[name].texts[named[name].codes[row]];
-  const shown = Object.keys(HEADINGS).map((name) => named[name]).filter(worthShowing);
+  const shown = Object.keys(HEADINGS).map((name) => named[name]).filter((column) => column && worthShowing(column));
   // On a narrow screen these columns are hidden, and stand under the hypothesis instead.
   const context = shown.filter(({ name }) => ["analysis", "dataset", "comparison", "method"].includes(name));
-  const strongestFirst = [["effect_size", -1], ["pvalue", 1], ["pvalue_fdr", 1]].reduce(
+  const byDifference = [["effect_size", -1], ["pvalue", 1], ["pvalue_fdr", 1]].reduce(
     (rows, [name, sign]) => sorted(rows, named[name], sign),
     Array.from(found.keys()),
   );
+  const standingOut = byDifference.filter((row) => enriched[row]);
+  const strongestFirst = standingOut.length
+    ? sorted(standingOut, named.enrichment, -1).concat(byDifference.filter((row) => !enriched[row]))
+    : byDifference;
   let ordered = strongestFirst, matching = ordered, page = 0;
 
   async function unpack(base64) {
@@ -42,6 +46,7 @@
   }
 
   function worthShowing({ name, numeric, texts }) {
+    if (name === "direction" || name === "pvalue_enrichment_fdr") return texts.some(Boolean);
     if (numeric || name === "hypothesis") return true;
     return name === "status" ? texts.some((t) => t && t !== "ok") : texts.filter(Boolean).length > 1;
   }
@@ -66,10 +71,10 @@
   function filter() {
     const analysis = Number(byId("analysis").value) || 0, findingsOnly = byId("findings").checked;
     matching = ordered.filter(
-      (row) => (!analysis || named.analysis.codes[row] === analysis) && (!findingsOnly || found[row]),
+      (row) => (!analysis || named.analysis.codes[row] === analysis) && (!findingsOnly || found[row] || enriched[row]),
     );
     for (const term of byId("search").value.toLowerCase().split(/\s+/).filter(Boolean)) {
-      const searches = SEARCHED.map((name) => {
+      const searches = SEARCHED.filter((name) => named[name]).map((name) => {
         const column = named[name];
         column.lowered ??= column.texts.map((t) => t.toLowerCase());
         return { codes: column.codes, hits: column.lowered.map((t) => t.includes(term)) };
@@ -96,6 +101,7 @@
     body.replaceChildren();
     for (const row of rows) {
       const line = element(body, "tr", "", found[row] ? "found" : "");
+      line.classList.toggle("enriched", Boolean(enriched[row]));
       for (const column of shown) {
         const { name, numeric } = column;
         const content = numeric ? rounded(text(name, row)) : text(name, row);
@@ -156,7 +162,8 @@
     const heading = element(byId("results").tHead.rows[0], "th", "", classOf(column));
     heading.title = column.meaning;
     element(heading, "button", HEADINGS[column.name]).onclick = () => sortBy(column, heading);
-    if (column.name === "pvalue_fdr") heading.setAttribute("aria-sort", "ascending");
+    const sortedBy = standingOut.length ? "pvalue_enrichment_fdr" : "pvalue_fdr";
+    if (column.name === sortedBy) heading.setAttribute("aria-sort", "ascending");
   }
   named.analysis.texts.forEach((name, code) => { if (name) element(byId("analysis"), "option", name).value = code; });
   for (const id of ["search", "analysis", "findings"]) byId(id).oninput = filter;

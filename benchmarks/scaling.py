@@ -1,145 +1,186 @@
-"""What one task costs outside its worker, and from that an estimate for many workers.
+"""What one large analysis costs outside its workers, and from that an estimate for 1,000 of them.
 
-Run `python -m benchmarks.scaling`. A gene-set analysis goes through a real scheduler and worker in processes of
-their own. Costs are processor time, so they hardly depend on what else the machine is doing.
+Run `python -m benchmarks.scaling`. The whole analysis is planned, batched as for 1,000 workers, sent through a real
+scheduler over TLS, checkpointed, folded, finalized and stored. The one worker gives stand-in results; a sample of
+the tasks is really computed, and timed. Costs are processor time, so other work on the machine matters little.
 """
 
 import functools
-import itertools
-import pickle
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import numpy as np
 import psutil
 import xarray as xr
-from distributed import Client
+from distributed import Client, Security
+from distributed.scheduler import heartbeat_interval
 
+from benchmarks.stand_in import StandIn
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import InStore
+from mvflow.analysis.tasks import Task
 from mvflow.api.analyses import run_analysis
-from mvflow.execution.checkpoints import Checkpoints
-from mvflow.execution.runner import Arrays, Runner, Task
+from mvflow.execution import dispatch
+from mvflow.execution.batches import Combine, perform
+from mvflow.execution.checkpoints import Arrays, Checkpoints
+from mvflow.execution.cluster.census import Census, take_census
+from mvflow.execution.runner import Runner
 from mvflow.io.ingest import open_dataset
 from mvflow.io.spec import DatasetSpec
+from mvflow.storage.store import write_store
 
-SAMPLES, GENES, SETS, REPLICATES = 80, 10_000, 5_000, 99_999
+WORKERS = 1000
+SAMPLES, GENES, SETS, SET_SIZE, REPLICATES = 1000, 5000, 5000, 50, 199_999
+TIMED_TASKS, HEARTBEATS = 4, 500
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
-def idle_load() -> float:
-    """The share of a core that this process spends on a client with nothing to do."""
-    before = time.process_time()
-    time.sleep(3)
-    return (time.process_time() - before) / 3
+def cpu(process: psutil.Process) -> float:
+    return sum(process.cpu_times()[:2])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Metered(Runner):
-    """Records what each task of the main stage costs each process, and how much travels."""
+    """Notes the processor's clocks around the main stage, whose tasks it replaces with stand-ins."""
 
-    processes: dict[str, psutil.Process] = field(default_factory=dict)
+    scheduler: psutil.Process
+    template: Path
     found: dict[str, float] = field(default_factory=dict)
 
-    def run(self, tasks: Sequence[Task], stage: str) -> Iterator[tuple[int, Arrays]]:
-        before, returned, began = self._clocks(), 0, time.monotonic()
-        for i, result in super().run(tasks, stage):
-            returned += sum(values.nbytes for values in result.values())
-            yield i, result
-        if stage == "testing":
-            totals = dict(zip(self.processes, self._clocks() - before, strict=True), returned=returned)
-            totals["job"] -= (time.monotonic() - began) * idle_load()
-            totals["sent"] = sum(len(pickle.dumps(task.portable())) for task in tasks)
-            self.found.update({name: total / len(tasks) for name, total in totals.items()}, tasks=len(tasks))
-
-    def _clocks(self) -> np.ndarray:
-        return np.array([sum(process.cpu_times()[:2]) for process in self.processes.values()])
-
-
-@dataclass(frozen=True)
-class Idle:
-    """A task of a real one's size that does nothing. Many of these show the scheduler's cost."""
-
-    ballast: bytes
-    key: str = ""
-    seconds: float = 0.0
-
-    def portable(self) -> "Idle":
-        return self
-
-    def __call__(self) -> Arrays:
-        return {}
+    def reduce(self, tasks: Sequence[Task], combine: Combine, stage: str) -> Arrays:
+        if stage != "testing":
+            return super().reduce(tasks, combine, stage)
+        self.found.update(planned=time.process_time(), tasks=len(tasks))
+        np.savez(self.template, **perform(Task(tasks[0].source, tasks[0].tiles[:1])))  # also compiles
+        self.found["computing"] = computing(tasks)
+        stand_ins = [StandIn(task, f"{i:024}", str(self.template)) for i, task in enumerate(tasks)]
+        job, scheduler = time.process_time(), cpu(self.scheduler)
+        with mock.patch.object(dispatch, "take_census", many_workers):
+            result = super().reduce(stand_ins, combine, stage)
+        files = self.checkpoints.stage(stage).files()
+        self.found.update(
+            job=time.process_time() - job,
+            scheduler=cpu(self.scheduler) - scheduler,
+            batches=len(files),
+            bytes=sum(file.stat().st_size for file in files),
+            reduced=time.process_time(),
+        )
+        return result
 
 
-def start_cluster(stack: ExitStack, folder: Path) -> tuple[Client, dict[str, psutil.Process]]:
-    file, processes = folder / "scheduler.json", {"job": psutil.Process()}
-    for role, options in {"scheduler": ["--port", "0"], "worker": ["--nthreads", "1", "--no-nanny"]}.items():
-        command = [sys.executable, "-m", "dask", role, "--scheduler-file", str(file), *LOOPBACK, *options]
-        process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-        stack.callback(process.terminate)
-        processes[role] = psutil.Process(process.pid)
-    client = stack.enter_context(Client(scheduler_file=str(file), timeout=120))
+def many_workers(client: Client) -> Census:
+    return take_census(client)._replace(threads=WORKERS)
+
+
+def computing(tasks: Sequence[Task]) -> float:
+    """Seconds for all tasks, from a sample of them."""
+    sample = [tasks[i] for i in np.random.default_rng(0).choice(len(tasks), TIMED_TASKS, replace=False)]
+    before = time.process_time()
+    for task in sample:
+        perform(task)
+    return (time.process_time() - before) * len(tasks) / len(sample)
+
+
+def heartbeat_load(client: Client, scheduler: psutil.Process) -> float:
+    """The share of the scheduler's core that the heartbeats of all workers would take."""
+
+    async def beat(dask_worker: Any) -> None:
+        for _ in range(HEARTBEATS):
+            await dask_worker.heartbeat()
+
+    before = cpu(scheduler)
+    client.run(beat)
+    return (cpu(scheduler) - before) / HEARTBEATS * WORKERS / heartbeat_interval(WORKERS)
+
+
+def start_cluster(stack: ExitStack, folder: Path) -> tuple[Client, psutil.Process]:
+    file, cert, key, keys = (
+        folder / "dask.json",
+        folder / "cert.pem",
+        folder / "key.pem",
+        Security.temporary(),
+    )
+    cert.write_text(keys.tls_client_cert)
+    key.write_text(keys.tls_client_key)
+    common = ["--scheduler-file", file, "--protocol", "tls", *LOOPBACK]
+    common += ["--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key]
+    processes = []
+    for role in (["scheduler", "--port", "0"], ["worker", "--nthreads", "1", "--no-nanny"]):
+        command = [sys.executable, "-m", "dask", *role, *common]
+        processes.append(stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL)))
+        stack.callback(processes[-1].terminate)
+    client = stack.enter_context(Client(scheduler_file=str(file), security=keys, timeout=120))
     client.wait_for_workers(1, timeout=120)
-    return client, processes
+    return client, psutil.Process(processes[0].pid)
 
 
-def measure(folder: Path) -> Iterator[tuple[str, dict[str, float]]]:
+def measure(folder: Path) -> dict[str, float]:
     rng = np.random.default_rng(0)
-    genes = np.array([f"g{i}" for i in range(GENES)], object)
-    labels = {"feature": genes, "group": ("sample", np.repeat(["a", "b"], SAMPLES // 2).astype(object))}
+    genes, names = (np.array([f"n{i}" for i in range(count)], object) for count in (GENES, SAMPLES))
+    groups = np.repeat(["a", "b"], SAMPLES // 2).astype(object)
+    labels = {"sample": names, "feature": genes, "group": ("sample", groups)}
     data = xr.Dataset({"values": (("sample", "feature"), rng.normal(size=(SAMPLES, GENES)))}, labels)
     data.to_zarr(folder / "data.zarr", consolidated=False)
     spec = DatasetSpec(path=str(folder / "data.zarr"))
     opener = functools.partial(open_dataset, spec, spec.path)
-    sets = {f"set{i}": rng.choice(genes, rng.integers(10, 100), replace=False).tolist() for i in range(SETS)}
-    settings = {"group_by": "group", "sets": sets, "methods": ["spatial_rank_cvm"], "alpha": 1e-9}
-    array, source = opener(), InStore(spec.path, opener)
+    sets = {f"set{i}": rng.choice(genes, SET_SIZE, replace=False).tolist() for i in range(SETS)}
+    settings = {"group_by": "group", "sets": sets, "n_resamples": REPLICATES, "enrichment": False}
+    settings["alpha"] = 1e-9  # stand-in results are no findings to describe
     with ExitStack() as stack:
-        client, processes = start_cluster(stack, folder)
-        few = dict(itertools.islice(sets.items(), 50))
-        run_analysis(
-            array, Analysis.parse(settings | {"sets": few}), 0, Runner(lambda _: client), source
-        )  # compiles
-        for fwer in ("auto", "holm"):
-            real = Metered(lambda _: client, Checkpoints(folder / fwer), processes=processes)
-            run_analysis(
-                array, Analysis.parse(settings | {"n_resamples": REPLICATES, "fwer": fwer}), 0, real, source
-            )
-            idle = Metered(lambda _: client, processes=processes)
-            list(idle.run([Idle(rng.bytes(int(real.found["sent"]))) for _ in range(300)], "testing"))
-            yield fwer, real.found | {"scheduler": idle.found["scheduler"]}
+        client, scheduler = start_cluster(stack, folder)
+        runner = Metered(
+            lambda _: client, Checkpoints(folder / "saved"), scheduler=scheduler, template=folder / "one.npz"
+        )
+        began = time.process_time()
+        results = run_analysis(opener(), Analysis.parse(settings), 0, runner, InStore(spec.path, opener))
+        write_store(results, folder / "results.zarr", "results")
+        runner.checkpoints.clear()
+        return runner.found | {
+            "planning": runner.found["planned"] - began,
+            "finalizing": time.process_time() - runner.found["reduced"],
+            "heartbeats": heartbeat_load(client, scheduler),
+        }
 
 
 def show(cost: dict[str, float]) -> None:
-    for name, what in [
-        ("worker", "computing"),
-        ("scheduler", "in the scheduler"),
-        ("job", "in the job's process: sending, receiving, checkpoint, folding"),
-    ]:
-        print(f"  {1000 * cost[name]:8.1f} ms  {what}")
-    print(f"  {cost['sent'] / 1000:8.0f} kB  sent\n  {cost['returned'] / 1000:8.0f} kB  returned")
-    serial = {
-        "a running scheduler": max(cost["job"], cost["scheduler"]),
-        "a queue": cost["job"] + cost["scheduler"],  # dask-jobqueue runs the scheduler in the job's process
-    }
-    for route, seconds in serial.items():
-        print(
-            f"  Estimate: one analysis keeps at most {cost['worker'] / seconds:.0f} workers of {route} busy"
-        )
+    print(
+        f"{cost['tasks']:,} tasks in {cost['batches']:,} batches; {cost['bytes'] / 1e6:,.0f} MB of checkpoints"
+    )
+    for name, what in {
+        "computing": f"computing, from {TIMED_TASKS} tasks",
+        "planning": "planning, before any worker starts",
+        "job": "the job's process: packing, sending, receiving, folding",
+        "scheduler": "the scheduler",
+        "finalizing": "finalizing and storing, after the last worker ends",
+    }.items():
+        print(f"  {cost[name]:10,.1f} s  {what}")
+    print(f"  {cost['heartbeats']:10.0%}    of the scheduler's core for {WORKERS:,} workers' heartbeats")
+
+    # On the queue route the scheduler runs in the job's process, so their costs add up.
+    coordinating = (cost["job"] + cost["scheduler"]) / (1 - cost["heartbeats"])
+    serial, working = cost["planning"] + cost["finalizing"], cost["computing"] / WORKERS
+    print(f"Estimate for {WORKERS:,} workers, with the job and the scheduler on one core:")
+    print(f"  that core is busy for {coordinating:.0f} s of the workers' {working:.0f} s")
+    for case, seconds in {
+        "all": serial + max(working, coordinating),
+        "none": serial + working + coordinating,
+    }.items():
+        speed_up = cost["computing"] / seconds
+        print(f"  {seconds:.0f} s, {speed_up:.0f} times one core, if {case} of its work overlaps theirs")
 
 
 def main() -> None:
-    print(f"{SETS:,} sets, {SAMPLES} samples, {REPLICATES:,} permutations")
+    print(f"{SETS:,} sets of {SET_SIZE} genes, {SAMPLES:,} samples, {REPLICATES:,} permutations", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
-        for fwer, cost in measure(Path(scratch)):
-            print(f"fwer: {fwer}. Each of {cost['tasks']:.0f} tasks:", flush=True)
-            show(cost)
+        show(measure(Path(scratch)))
 
 
 if __name__ == "__main__":

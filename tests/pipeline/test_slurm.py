@@ -81,7 +81,7 @@ def test_the_example_through_dask_jobqueue(new_project, local):
     submitted = [line.split()[1:] for line in jobs("%i %P %C %l") if line.split()[0] not in before]
     assert submitted == [["other", "2", "10:00"]] * 3
     assert not jobs(states="PENDING,RUNNING")
-    assert not [*project.results.rglob(".dask-jobqueue*")], "the key is removed"
+    assert not [*project.results.rglob("*.pem")], "the key is removed"
 
 
 def test_a_worker_job_that_ends_is_replaced(project, uninterrupted):

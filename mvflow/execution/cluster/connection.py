@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
+from mvflow.execution.cluster.census import take_census
 from mvflow.execution.cluster.settings import Cluster, ClusterError
 
 if TYPE_CHECKING:
@@ -104,20 +105,26 @@ class Connection(contextlib.ExitStack):
     def _watch(self, client: "Client", stop: threading.Event) -> None:
         """Dask would wait for workers for ever. Closing the client ends the wait."""
         minutes = self.settings.wait_minutes or (24 * 60 if self.settings.is_queue else 10)
-        staffed, reminded = time.monotonic(), False
+        staffed, reminded, census = time.monotonic(), False, None
         try:
-            while not stop.wait(_WATCH_SECONDS) and client.status != "closed":
+            while (
+                not stop.wait(_WATCH_SECONDS * (census.lifetime if census else 1))
+                and client.status != "closed"
+            ):
                 try:
-                    workers = len(client.nthreads())
+                    census = take_census(client)
                 except Exception:  # the client is reconnecting, and closes itself if it cannot
-                    workers = 0
-                if self._queue:
-                    self._queue.tend(workers)
-                if workers:
+                    census = None
+                if self._queue and census:
+                    self._queue.tend(census.able)
+                if census and census.able:
                     staffed, reminded = time.monotonic(), False
                 elif (idle := time.monotonic() - staffed) > 60 * minutes:
+                    remedy = "Start some"
+                    if census and census.paused:
+                        remedy = f"Dask has paused {census.paused} for lack of memory. Restart them with more"
                     raise ClusterError(
-                        f"the cluster has had no worker for {minutes:g} minutes. Start some, or raise "
+                        f"the cluster has had no worker for {minutes:g} minutes. {remedy}, or raise "
                         "`wait_minutes` under `cluster:`."
                     )
                 elif idle > _REMIND_SECONDS and not reminded:

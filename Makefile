@@ -3,8 +3,10 @@ PYTHON ?= python3
 CONFIG ?= config/config.yaml
 BIN := .venv/bin
 BRIEF := (briefly or not simulations and not test_each_papers)
+# Or else each process that a test starts would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint docs test-install test-slow test-browser test-beyond test-slurm level benchmarks
+.PHONY: run test lint docs test-install test-slow test-browser test-beyond test-slurm test-hosts level benchmarks
 
 run: .venv/installed
 	$(BIN)/mvflow run "$(CONFIG)"
@@ -35,12 +37,15 @@ level: .venv/installed-dev
 test-browser: .venv/installed-dev
 	$(BIN)/pytest -m browser
 
-# test-slow, test-install and test-browser in one queue, so that neither core waits for the other.
+# test-slow, test-install, test-browser and test-hosts in one queue, so that neither core waits for the other.
 test-beyond: .venv/installed-dev
-	$(BIN)/pytest -m 'slow or browser' -n 2 --dist worksteal -k '$(BRIEF)'
+	$(BIN)/pytest -m 'slow or browser or hosts' -n 2 --dist worksteal -k '$(BRIEF)'
 
 test-slurm: .venv/installed-dev
 	.ci/slurm
+
+test-hosts: .venv/installed-dev
+	$(BIN)/pytest -m hosts
 
 benchmarks: .venv/installed-bench
 	$(BIN)/python -m benchmarks

@@ -5,62 +5,60 @@ exactly zero and a large common offset costs no precision. Inner loops run along
 where they vectorise without reordering any sum.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mvflow.arrays import Floats
-from mvflow.kernels.jit import kernel
+from mvflow.kernels.jit import kernel, loop, step
+from mvflow.kernels.simd import WIDTH, add, broadcast, load, multiply, store, subtract, zeros
 
 
-@kernel
-def _add_squares(point: Floats, columns: Floats, out: Floats) -> None:
-    """Add to `out` the squared distances from `point` to the first `len(out)` columns."""
-    d, n = len(point), len(out)
-    for f in range(0, d - 3, 4):
-        a, b, c, e = columns[f], columns[f + 1], columns[f + 2], columns[f + 3]
-        pa, pb, pc, pe = point[f], point[f + 1], point[f + 2], point[f + 3]
-        for j in range(n):
-            out[j] += ((pa - a[j]) ** 2 + (pb - b[j]) ** 2) + ((pc - c[j]) ** 2 + (pe - e[j]) ** 2)
-    for f in range(d - d % 4, d):
-        a, pa = columns[f], point[f]
-        for j in range(n):
-            out[j] += (pa - a[j]) ** 2
-
-
-@kernel
-def _padded_columns(x: Floats) -> Floats:
-    """The transpose, widened to whole vectors so that no loop ends in a scalar tail."""
-    n, d = x.shape
-    columns = np.zeros((d, (n + 15) // 16 * 16))
-    for i in range(n):
-        for f in range(d):
-            columns[f, i] = x[i, f]
-    return columns
-
-
-@kernel
 def cross_squared_distances(x: Floats, y: Floats) -> Floats:
     """Squared Euclidean distances from each row of `x` to each row of `y`."""
-    columns = _padded_columns(y)
-    out = np.zeros((len(x), len(y)))
-    for i in range(len(x)):
-        _add_squares(x[i], columns, out[i])
-    return out
+    return _distances(x, y, False)
 
 
-@kernel
 def squared_distances(x: Floats) -> Floats:
     """Squared Euclidean distances between the rows of `x`."""
-    n = len(x)
-    columns = _padded_columns(x)
-    out = np.empty((n, n))
-    row = np.empty(columns.shape[1])
-    for i in range(n):
-        part = row[: (i + 16) // 16 * 16]
-        part[:] = 0.0
-        _add_squares(x[i], columns, part)
-        for j in range(i + 1):
-            out[i, j] = out[j, i] = part[j]
+    return _distances(x, x, True)
+
+
+def _distances(x: Floats, y: Floats, same: bool) -> Floats:
+    x, y = np.ascontiguousarray(x, float), np.ascontiguousarray(y, float)
+    out = np.empty((len(x), len(y)))
+    _fill_distances(x, y, same, np.zeros((x.shape[1], WIDTH)), np.empty(WIDTH), out)
     return out
+
+
+@step
+def _square(strip: Floats, point: Floats, f: int) -> Any:
+    gap = subtract(broadcast(point[f]), load(strip, f))
+    return multiply(gap, gap)
+
+
+@loop
+def _fill_distances(x: Floats, y: Floats, same: bool, strip: Floats, lanes: Floats, out: Floats) -> None:
+    """A `strip` holds WIDTH rows of `y`, transposed."""
+    d = x.shape[1]
+    for first in range(0, len(y), WIDTH):
+        width = min(WIDTH, len(y) - first)
+        for j in range(width):
+            for f in range(d):
+                strip[f, j] = y[np.uint64(first + j), f]
+        for i in range(first if same else 0, len(x)):
+            point, total = x[i], zeros()
+            for four in range(d // 4):
+                f = 4 * four
+                one = add(_square(strip, point, f), _square(strip, point, f + 1))
+                total = add(total, add(one, add(_square(strip, point, f + 2), _square(strip, point, f + 3))))
+            for f in range(d - d % 4, d):
+                total = add(total, _square(strip, point, f))
+            store(lanes, 0, total)
+            for j in range(width):
+                out[i, np.uint64(first + j)] = lanes[j]
+                if same:
+                    out[np.uint64(first + j), i] = lanes[j]
 
 
 @kernel
@@ -90,10 +88,12 @@ def sum_directions(x: Floats, y: Floats, squared: Floats) -> Floats:
 @kernel
 def spatial_ranks(x: Floats, reference: Floats) -> Floats:
     """The mean unit vector from the rows of `reference` to each row of `x`, in memory linear in both."""
-    out = np.zeros(x.shape)
+    out, strip, lanes = np.zeros(x.shape), np.zeros((x.shape[1], WIDTH)), np.empty(WIDTH)
     for j in range(0, len(reference), 512):
         y = reference[j : j + 512]
         for i in range(0, len(x), 128):
             rows = x[i : i + 128]
-            out[i : i + 128] += sum_directions(rows, y, cross_squared_distances(rows, y))
+            squared = np.empty((len(rows), len(y)))
+            _fill_distances(rows, y, np.bool_(False), strip, lanes, squared)
+            out[i : i + 128] += sum_directions(rows, y, squared)
     return out / len(reference)

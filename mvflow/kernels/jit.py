@@ -23,10 +23,28 @@ from numba.core.serialize import dumps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and keep the machine code for later processes."""
-    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    return _cached(function)
+
+
+def loop(function: Function) -> Function:
+    """A kernel that neither makes nor returns an array. Without reference counts it compiles and runs faster."""
+    return _cached(function, _nrt=False)
+
+
+def step(function: Function) -> Function:
+    """A `loop` that only kernels call, and whose code is kept with theirs."""
+    return cast(
+        Function, numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, forceinline=True)(function)
+    )
+
+
+def _cached(function: Function, **options: bool) -> Function:
+    compiled: Any = numba.njit(**_OPTIONS, **options)(function)
     folder = _cache_folder(Path(function.__code__.co_filename))
     if folder is not None and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         with contextlib.suppress(OSError, RuntimeError):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
-from mvflow.kernels.jit import kernel
+from mvflow.kernels.jit import loop, step
 
 WINSOR = 6.0
 """Deviations are cut off at this many median absolute deviations: four standard deviations of a normal."""
@@ -12,14 +12,22 @@ _FARTHEST = 1e30
 """A bound on standardised values that keeps their squares finite."""
 
 
-@kernel
 def rank_scores(columns: Floats, order: Ints, table: Floats, signed: bool) -> Floats:
     """Each row of `columns` as table[2 * midrank], centred and of unit length. No row may be constant.
 
     With `signed`, `order` sorts the absolute values, scores take the values' signs, and none is centred.
     """
+    out = np.empty(columns.shape)
+    _rank_scores(columns, order, table, signed, np.empty((2, columns.shape[1])), out)
+    return out
+
+
+@loop
+def _rank_scores(
+    columns: Floats, order: Ints, table: Floats, signed: bool, room: Floats, out: Floats
+) -> None:
     d, n = columns.shape
-    out, sizes, scores = np.empty((d, n)), np.empty(n), np.empty(n)
+    sizes, scores = room[0], room[1]
     for f in range(d):
         values, places, row = columns[f], order[f], out[f]
         for i in range(n):
@@ -41,10 +49,9 @@ def rank_scores(columns: Floats, order: Ints, table: Floats, signed: bool) -> Fl
         if signed:
             for i in range(n):
                 row[i] = -row[i] if values[i] < 0.0 else row[i]
-    return out
 
 
-@kernel
+@step
 def _median_size(ordered: Floats) -> float:
     """The median absolute value of the non-zero entries of a sorted array, by merging outwards from zero."""
     n, low = len(ordered), -1
@@ -63,7 +70,6 @@ def _median_size(ordered: Floats) -> float:
     return size if count % 2 else previous + (size - previous) / 2
 
 
-@kernel
 def standardise(columns: Floats, order: Ints, signed: bool) -> tuple[Floats, Floats, Floats, Floats]:
     """Each row of `columns` less its median, over its winsorised root mean square about that median.
 
@@ -71,9 +77,17 @@ def standardise(columns: Floats, order: Ints, signed: bool) -> tuple[Floats, Flo
     the values that winsorising cuts off. With `signed`, `order` sorts the absolute values and the
     centre is zero. Sums run in sorted order, so the order of the observations changes no bit.
     """
+    out, summaries = np.empty(columns.shape), np.empty((3, len(columns)))
+    _standardise(columns, order, signed, np.empty(columns.shape[1]), out, summaries)
+    return out, summaries[0], summaries[1], summaries[2]
+
+
+@loop
+def _standardise(
+    columns: Floats, order: Ints, signed: bool, ordered: Floats, out: Floats, summaries: Floats
+) -> None:
     d, n = columns.shape
-    out, ordered = np.empty((d, n)), np.empty(n)
-    log_scales, means, tails = np.empty(d), np.empty(d), np.empty(d)
+    log_scales, means, tails = summaries[0], summaries[1], summaries[2]
     for f in range(d):
         values, places, row = columns[f], order[f], out[f]
         for i in range(n):
@@ -98,15 +112,18 @@ def standardise(columns: Floats, order: Ints, signed: bool) -> tuple[Floats, Flo
             row[i] = (values[i] * unit - centre) * factor
         log_scales[f] = -np.log(factor) - np.log(unit)
         means[f], tails[f] = 0.0 if signed else total / n / root, beyond / n
-    return out, log_scales, means, tails
 
 
-@kernel
+@loop
+def add_squared_lengths(columns: Floats, centre: Floats, out: Floats) -> None:
+    for f in range(len(columns)):
+        middle = centre[f]
+        for i in range(len(out)):
+            out[i] += (columns[f, i] - middle) * (columns[f, i] - middle)
+
+
 def squared_lengths(columns: Floats, centre: Floats) -> Floats:
     """The squared distance of each column from `centre`. Equal columns get equal bits."""
     out = np.zeros(columns.shape[1])
-    for f in range(len(columns)):
-        row, middle = columns[f], centre[f]
-        for i in range(len(out)):
-            out[i] += (row[i] - middle) ** 2
+    add_squared_lengths(columns, centre, out)
     return out

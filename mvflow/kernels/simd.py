@@ -95,6 +95,37 @@ def add(typing_context: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def subtract(typing_context: Any, a: Any, b: Any) -> Any:
+    instruction = ir.IRBuilder.fsub if a == _DOUBLES else ir.IRBuilder.sub
+    return a(a, b), lambda context, builder, signature, arguments: instruction(builder, *arguments)
+
+
+@intrinsic
+def broadcast(typing_context: Any, value: Any) -> Any:
+    """A double, or a 32-bit integer, in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        empty = ir.Constant(_VECTORS[value], None)
+        first = builder.insert_element(empty, arguments[0], ir.IntType(32)(0))
+        mask = ir.Constant(ir.VectorType(ir.IntType(32), empty.type.count), None)
+        return builder.shuffle_vector(first, empty, mask)
+
+    return _Vector(value)(value), generate
+
+
+@intrinsic
+def first_reaching(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """The first lane of doubles in which `a` is below neither `b` nor `c`, or else WIDTH."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        reached = (builder.fcmp_unordered(">=", arguments[0], bound) for bound in arguments[1:])
+        bits = builder.bitcast(builder.and_(*reached), ir.IntType(WIDTH))
+        return builder.zext(builder.cttz(bits, ir.IntType(1)(0)), ir.IntType(64))
+
+    return types.int64(a, b, c), generate
+
+
+@intrinsic
 def multiply(typing_context: Any, a: Any, b: Any) -> Any:
     """Of doubles."""
     return _DOUBLES(a, b), lambda context, builder, signature, arguments: builder.fmul(*arguments)

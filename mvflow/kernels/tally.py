@@ -8,102 +8,171 @@ is all that a tile must return, and the unions of tiles merge in any order.
 
 import numpy as np
 
-from mvflow.arrays import Floats, Ints
-from mvflow.kernels.jit import kernel
+from mvflow.arrays import Bools, Floats, Ints
+from mvflow.kernels.jit import loop, step
+from mvflow.kernels.simd import WIDTH, add, broadcast, first_reaching, load, multiply, subtract
 
 
-@kernel
+@loop
 def to_normal(score: float, mean: float, deviation: float, skewness: float) -> float:
     """The cube-root transform of Wilson and Hilferty (1931), for a gamma distribution with these moments."""
     root = np.cbrt(1.0 + skewness * (score - mean) / deviation / 2.0)
     return (root - 1.0) * 6.0 / skewness + skewness / 6.0
 
 
-@kernel
+@loop
 def from_normal(z: float, mean: float, deviation: float, skewness: float) -> float:
     root = 1.0 + (z - skewness / 6.0) * skewness / 6.0
-    return mean + (root**3 - 1.0) * 2.0 * deviation / skewness
+    return mean + (root * root * root - 1.0) * 2.0 * deviation / skewness
 
 
-@kernel
 def add_exceedances(
     scores: Floats, thresholds: Floats, owners: Ints, first: int, counts: Ints, earliest: Ints
 ) -> None:
     """Count the replicates in which any column of a hypothesis reaches its threshold; NaN does.
 
-    Their numbers, from `first`, go into `earliest` while it has room.
+    A hypothesis's columns are adjacent. The replicates' numbers, from `first`, go into `earliest` while it has room.
     """
-    columns = len(thresholds)
-    if columns == len(counts) and earliest.shape[1] == 0:
-        by_column = np.zeros(columns, np.int64)
-        for b in range(len(scores)):
-            row = scores[b]
-            for c in range(columns):
-                by_column[c] += not row[c] < thresholds[c]
-        for c in range(columns):
-            counts[owners[c]] += by_column[c]
-        return
+    reached = np.ascontiguousarray(~(scores < thresholds).T)
+    starts = np.flatnonzero(np.diff(owners, prepend=-1))
+    if len(starts) < len(owners):  # eight replicates to a byte
+        eights = np.bitwise_or.reduceat(np.packbits(reached, axis=1), starts)
+        reached = np.unpackbits(eights, axis=1, count=len(scores))
+    hypotheses = owners[starts]
+    for place in np.flatnonzero(counts[hypotheses] < earliest.shape[1]).tolist():
+        h = hypotheses[place]
+        numbers = first + np.flatnonzero(reached[place])[: earliest.shape[1] - counts[h]]
+        earliest[h, counts[h] : counts[h] + len(numbers)] = numbers
+    counts[hypotheses] += reached.view(np.uint8).sum(axis=1, dtype=np.uint32)
+
+
+def near(scores: Floats, thresholds: Floats, errors: Floats) -> Bools:
+    """Which scores lie within their column's error of its threshold."""
+    out = np.empty(scores.shape, bool)
+    _near(scores, thresholds, errors, out)
+    return out
+
+
+@loop
+def _near(scores: Floats, thresholds: Floats, errors: Floats, out: Bools) -> None:
     for b in range(len(scores)):
-        row, reached = scores[b], False
-        for c in range(columns):
-            reached |= not row[c] < thresholds[c]
-            h = np.uint64(owners[c])
-            if c + 1 == columns or owners[c + 1] != owners[c]:
-                if counts[h] < earliest.shape[1] and reached:
-                    earliest[h, counts[h]] = first + b
-                counts[h] += reached
-                reached = False
+        for c in range(len(thresholds)):
+            out[b, c] = abs(scores[b, c] - thresholds[c]) <= errors[c]
 
 
-@kernel
+def _bars(thresholds: Floats, slack: Floats, moments: Floats) -> Floats:
+    """By column: its threshold, and the terms of `from_normal` less the slack."""
+    mean, deviation, skewness = moments.T
+    return np.array([thresholds, skewness / 6.0, 2.0 * deviation / skewness, mean - slack])
+
+
+@step
+def _next_record(row: Floats, bars: Floats, high: float, c: int) -> int:
+    """The first column from `c` on that reaches its threshold and the z-score `high`. It takes no cube root."""
+    thresholds, slope, stretch, mean, one = bars[0], bars[1], bars[2], bars[3], broadcast(1.0)
+    while c + WIDTH <= len(row):
+        roots = add(one, multiply(subtract(broadcast(high), load(slope, c)), load(slope, c)))
+        rises = multiply(subtract(multiply(multiply(roots, roots), roots), one), load(stretch, c))
+        lane = first_reaching(load(row, c), load(thresholds, c), add(load(mean, c), rises))
+        if lane < WIDTH:
+            return c + lane
+        c += WIDTH
+    while c < len(row):
+        root = 1.0 + (high - slope[c]) * slope[c]
+        if not (row[c] < thresholds[c] or row[c] < mean[c] + (root * root * root - 1.0) * stretch[c]):
+            break
+        c += 1
+    return c
+
+
 def intervals(
     scores: Floats, thresholds: Floats, slack: Floats, lows: Floats, moments: Floats, first: int
 ) -> Floats:
     """Rows of (replicate, low, high), disjoint and sorted, for columns sorted by `lows`.
 
-    `slack` is added to a score, so that ties and screening errors count. The cube root is taken only
-    for a score that beats the highest so far.
+    `slack` is added to a score, so that ties count.
     """
-    columns = len(thresholds)
-    mean, deviation, skewness = moments[:, 0].copy(), moments[:, 1].copy(), moments[:, 2].copy()
-    slope, stretch = skewness / 6.0, 2.0 * deviation / skewness
-    out = np.empty((len(scores) * columns, 3))
+    scores, out = np.ascontiguousarray(scores, float), np.empty((scores.size, 3))
+    return out[
+        : _intervals(scores, _bars(thresholds, slack, moments), slack, lows, moments, first, out)
+    ].copy()
+
+
+@loop
+def _intervals(
+    scores: Floats, bars: Floats, slack: Floats, lows: Floats, moments: Floats, first: int, out: Floats
+) -> int:
     count = 0
     for b in range(len(scores)):
-        row, high, fresh = scores[b], -np.inf, True
-        for c in range(columns):
-            root = 1.0 + (high - slope[c]) * slope[c]
-            record = mean[c] + (root * root * root - 1.0) * stretch[c] - slack[c]
-            if row[c] < max(thresholds[c], record):
-                continue
-            z = (
-                np.inf
-                if np.isnan(row[c])
-                else to_normal(row[c] + slack[c], mean[c], deviation[c], skewness[c])
-            )
+        high, fresh = -np.inf, True
+        c = _next_record(scores[b], bars, high, np.int64(0))
+        while c < len(lows):
+            z = to_normal(scores[b, c] + slack[c], moments[c, 0], moments[c, 1], moments[c, 2])
             if fresh or lows[c] > high:
                 out[count, 0], out[count, 1] = first + b, lows[c]
                 count, fresh = count + 1, False
-            high = max(high, z, lows[c])
+            high = np.inf if z != z else max(high, z, lows[c])
             out[count - 1, 2] = high
-    return out[:count].copy()
+            c = _next_record(scores[b], bars, high, c + 1)
+    return count
 
 
-@kernel
+def mark_records(
+    scores: Floats,
+    errors: Floats,
+    thresholds: Floats,
+    slack: Floats,
+    lows: Floats,
+    moments: Floats,
+    marks: Bools,
+) -> None:
+    """Mark the scores that could change `intervals` if each may be wrong by its column's error.
+
+    `marks` comes from `near`. Those added may set a record, and no later record surely takes over their interval.
+    """
+    bars = _bars(thresholds - errors, slack + errors, moments)
+    _mark_records(scores, bars, errors, slack, lows, moments, marks)
+
+
+@loop
+def _mark_records(
+    scores: Floats, bars: Floats, errors: Floats, slack: Floats, lows: Floats, moments: Floats, marks: Bools
+) -> None:
+    for b in range(len(scores)):
+        high = -np.inf  # surely reached
+        last, last_least, last_most = -1, 0.0, 0.0  # the latest sure exceedance, and the range of its z-score
+        c = _next_record(scores[b], bars, high, np.int64(0))
+        while c < len(lows):
+            score, mean, deviation, skewness = scores[b, c], moments[c, 0], moments[c, 1], moments[c, 2]
+            sure = not marks[b, c] and score > bars[0, c] + errors[c]
+            marks[b, c] = True
+            if sure:
+                least = to_normal(score + slack[c] - errors[c], mean, deviation, skewness)
+                if last >= 0 and lows[c] <= last_least and last_most <= least:
+                    marks[b, last] = False
+                high, last, last_least = max(high, least), c, least
+                last_most = to_normal(score + slack[c] + errors[c], mean, deviation, skewness)
+            c = _next_record(scores[b], bars, high, c + 1)
+
+
 def merge_intervals(one: Floats, other: Floats) -> Floats:
     """The union of two results of `intervals`."""
     out = np.empty((len(one) + len(other), 3))
+    return out[: _merge_intervals(one, other, out)]
+
+
+@loop
+def _merge_intervals(one: Floats, other: Floats, out: Floats) -> int:
     i = j = count = 0
     while i < len(one) or j < len(other):
-        if j == len(other) or (i < len(one) and (one[i, 0], one[i, 1]) <= (other[j, 0], other[j, 1])):
-            replicate, low, high = one[i, 0], one[i, 1], one[i, 2]
-            i += 1
+        ahead = j == len(other)
+        if i < len(one) and not ahead:
+            ahead = one[i, 1] <= other[j, 1] if one[i, 0] == other[j, 0] else one[i, 0] < other[j, 0]
+        row = one[i] if ahead else other[j]
+        i, j = i + ahead, j + (not ahead)
+        if count and out[count - 1, 0] == row[0] and row[1] <= out[count - 1, 2]:
+            out[count - 1, 2] = max(out[count - 1, 2], row[2])
         else:
-            replicate, low, high = other[j, 0], other[j, 1], other[j, 2]
-            j += 1
-        if count and out[count - 1, 0] == replicate and low <= out[count - 1, 2]:
-            out[count - 1, 2] = max(out[count - 1, 2], high)
-        else:
-            out[count, 0], out[count, 1], out[count, 2] = replicate, low, high
+            out[count, 0], out[count, 1], out[count, 2] = row[0], row[1], row[2]
             count += 1
-    return out[:count]
+    return count

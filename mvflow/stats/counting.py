@@ -1,17 +1,22 @@
 """Counting, for a tile of tests, the replicates that are at least as extreme as what was observed."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from mvflow.arrays import Floats, Ints
+from mvflow.arrays import Bools, Floats, Ints
 from mvflow.kernels import tally
-from mvflow.stats.nulls import Replicates
+from mvflow.kernels.simd import LANES
+from mvflow.stats.nulls import Batch, Replicates
 from mvflow.stats.observed import Test
-from mvflow.stats.screening import Screen, screenable
+from mvflow.stats.scoring import GramStack, stackable
+from mvflow.stats.screening import FINE_ROWS, Screen, screenable
 
 NEVER = np.iinfo(np.int64).max
+_WORTH_A_SCREEN = 5
+"""A screen costs about as much as this many matrix products, however few of its lanes are in use."""
 
 
 @dataclass
@@ -35,42 +40,89 @@ def count(
     earliest: int = 0,
 ) -> Tally:
     """Count exceedances. `screened` allows the fast path, which changes no count."""
-    grouping = replicates.grouping
     zscores = np.array([max(test.zscores()) if step_down else np.nan for test in tests])
-    columns = [(h, part) for h in np.argsort(zscores, kind="stable").tolist() for part in tests[h].parts]
-    owners = np.array([h for h, _ in columns])
-    thresholds = np.array([part.threshold for _, part in columns])
-    slack = np.array([part.tolerance for _, part in columns])
-    moments = np.array([part.moments for _, part in columns]) if step_down else np.empty((0, 3))
-
-    plain: list[int] = []
-    by_weights: dict[bytes, list[int]] = {}
-    for c, (_, part) in enumerate(columns):
-        if screened and replicates.null != "bootstrap" and screenable(part, grouping):
-            by_weights.setdefault(grouping.weights(part.form).tobytes(), []).append(c)
-        else:
-            plain.append(c)
-    screens = []
-    for weights, places in by_weights.items():
-        matrix = np.frombuffer(weights).reshape(len(grouping.sizes), -1).copy()
-        screens.append((places, Screen([columns[c][1] for c in places], matrix, grouping)))
-        slack[places] += screens[-1][1].errors
+    order = np.argsort(zscores, kind="stable").tolist()
+    owners = np.array([h for h in order for _ in tests[h].parts])
+    columns = _Columns([tests[h] for h in order], replicates, screened)
+    parts, thresholds, lows = columns.parts, columns.thresholds, zscores[owners]
+    moments = np.array([part.moments for part in parts]) if step_down else np.empty((0, 3))
+    slack = np.array([part.tolerance for part in parts])
+    fine = len(replicates.grouping.labels) <= FINE_ROWS
+    if fine:
+        slack += columns.errors
 
     result = Tally(
         np.zeros(len(tests), np.int64), np.full((len(tests), earliest), NEVER), zscores, np.empty((0, 3))
     )
     found = [result.intervals]
     for batch in replicates:
-        if len(screens) == 1 and not plain:
-            scores = screens[0][1].scores(batch)
-        else:
-            scores = np.empty((len(batch.values), len(columns)))
-            for places, screen in screens:
-                scores[:, places] = screen.scores(batch)[:, : len(places)]
-            for c in plain:
-                scores[:, c] = tests[owners[c]].scores(columns[c][1], batch.values)
+        scores = columns.scores(batch)
+        if columns.screens:
+            doubtful = tally.near(scores, thresholds, columns.errors)
+            if step_down and not fine:
+                tally.mark_records(scores, columns.errors, thresholds, slack, lows, moments, doubtful)
+            columns.settle(batch, scores, doubtful)
         tally.add_exceedances(scores, thresholds, owners, batch.first, result.counts, result.earliest)
         if step_down:
-            found.append(tally.intervals(scores, thresholds, slack, zscores[owners], moments, batch.first))
+            found.append(tally.intervals(scores, thresholds, slack, lows, moments, batch.first))
     result.intervals = np.concatenate(found)
     return result
+
+
+class _Columns:
+    """The parts of some tests, each scored in the cheapest way that is open to it."""
+
+    def __init__(self, tests: Sequence[Test], replicates: Replicates, screened: bool) -> None:
+        grouping = self.grouping = replicates.grouping
+        self.tests = [test for test in tests for _ in test.parts]
+        self.parts = [part for test in tests for part in test.parts]
+        self.thresholds = np.array([part.threshold for part in self.parts])
+        self.errors = np.zeros(len(self.parts))
+        """How far a column's scores may be from those in double precision."""
+        self.screens: list[tuple[Ints, Screen]] = []
+        self.stacks: list[tuple[list[int], GramStack]] = []
+        self.singles: list[int] = []
+
+        screened = screened and replicates.null != "bootstrap"
+        dense: dict[bytes, list[int]] = defaultdict(list)
+        low_rank: dict[bytes, list[int]] = defaultdict(list)
+        for c, part in enumerate(self.parts):
+            if screened and screenable(part, grouping):
+                dense[grouping.weights(part.form).tobytes()].append(c)
+            elif stackable(part.form, grouping):
+                low_rank[grouping.weights(part.form).tobytes()].append(c)
+            else:
+                self.singles.append(c)
+        for places in low_rank.values():
+            self.stacks.append((places, GramStack([self.parts[c].form for c in places], grouping)))
+        for places in dense.values():
+            for start in range(0, len(places), LANES):
+                self._add_screen(places[start : start + LANES])
+
+    def _add_screen(self, places: list[int]) -> None:
+        if len(places) < _WORTH_A_SCREEN and len(self.grouping.labels) > FINE_ROWS:
+            self.singles += places
+            return
+        parts = [self.parts[c] for c in places]
+        screen = Screen(parts, self.grouping.weights(parts[0].form), self.grouping)
+        self.screens.append((np.array(places, np.uint32), screen))
+        self.errors[places] = screen.errors
+
+    def scores(self, batch: Batch) -> Floats:
+        """Replicates by columns."""
+        scores = np.empty((len(batch.values), len(self.parts)))
+        for lanes, screen in self.screens:
+            screen.score(batch, lanes, scores)
+        for places, stack in self.stacks:
+            scores[:, places] = stack.scores(batch.values)
+        for c in self.singles:
+            scores[:, c] = self.tests[c].scores(self.parts[c], batch.values)
+        return scores
+
+    def settle(self, batch: Batch, scores: Floats, doubtful: Bools) -> None:
+        """Replace the screened scores that are `doubtful` by their values in double precision."""
+        replicates, columns = np.divmod(np.flatnonzero(doubtful), len(self.parts))
+        for c in set(columns.tolist()):
+            if self.errors[c]:
+                own = replicates[columns == c]
+                scores[own, c] = self.tests[c].scores(self.parts[c], batch.values[own])

@@ -6,18 +6,22 @@ flips. Otherwise they come from a pilot of replicates that is independent of tho
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mvflow.arrays import Floats
-from mvflow.kernels.quadratic import double_centre, invariants
-from mvflow.stats.forms import DENSE_ROWS, General, Quadratic
+from mvflow.kernels.quadratic import invariants
+from mvflow.stats.forms import DENSE_ROWS, General, Gram, Kernel, Quadratic
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.schemes import PILOT
-from mvflow.stats.scoring import TIE, dense, score_batch
+from mvflow.stats.scoring import TIE, dense, eigenvectors, score_batch, score_vectors
 
 PILOT_SIZE = 1000
+_CANCELLED = 1e-12
+"""A variance that is this small beside its terms is their rounding error."""
+_STRIP = 64
 
 
 class Moments(NamedTuple):
@@ -36,9 +40,9 @@ def null_moments(
     elif (
         isinstance(form, Quadratic) and closed and n >= 6 and (paired := _pairing(grouping, form)) is not None
     ):
-        mean, variance, third = _permutation_moments(dense(form.kernel), paired)
+        mean, variance, third = _permutation_moments(form.kernel, paired)
     else:
-        mean, variance, third = _pilot_moments(score_batch(form, grouping, _pilot(grouping, seed, pilot)))
+        mean, variance, third = _pilot_moments(_pilot_scores(form, grouping, seed, pilot))
     deviation = max(variance, 0.0) ** 0.5
     if not deviation > tolerance:  # no labelling moves the score: put it far below any that can move
         size = tolerance / TIE or 1.0
@@ -54,9 +58,38 @@ def flip_moments(matrix: Floats) -> tuple[float, float, float]:
     return mean, 2.0 * float(np.vdot(off, off)), 8.0 * float(np.vdot(off @ off, off))
 
 
-def _permutation_moments(matrix: Floats, pairing: Floats) -> tuple[float, float, float]:
-    mean, variance, third = (pairing @ invariants(double_centre(matrix))).tolist()
-    return mean, variance, third
+def _permutation_moments(kernel: Kernel, pairing: Floats) -> tuple[float, float, float]:
+    low_rank = isinstance(kernel, Gram) and len(kernel) > max(100, 4 * kernel.scores.shape[1])
+    found = _gram_invariants(kernel.scores) if low_rank else invariants(dense(kernel))  # type: ignore[union-attr]
+    mean, variance, third = (pairing @ found).tolist()
+    cancelled = variance <= _CANCELLED * pairing[1, 2] * found[2]
+    return mean, 0.0 if cancelled else variance, third
+
+
+def _gram_invariants(scores: Floats) -> Floats:
+    """`invariants` of the inner products of n rows of m scores, without multiplying n-by-n matrices."""
+    z, n = scores - scores.mean(axis=0), len(scores)
+    small, lengths = z.T @ z, np.einsum("ij,ij->i", z, z)
+    trace = lengths.sum()
+    share, squares = trace / (n - 1), np.vdot(small, small)
+    d = lengths - trace / n
+    cubes = ((lengths + share / n - share) ** 3 - (lengths + share / n) ** 3).sum()
+    for start in range(0, n, _STRIP):  # on and above the diagonal
+        strip = z[start : start + _STRIP] @ z[start:].T + share / n
+        by_column = np.einsum("ij,ij,ij->j", strip, strip, strip)
+        cubes += 2 * by_column.sum() - by_column[:_STRIP].sum()
+    return np.array(
+        [
+            trace,
+            d @ d,
+            squares - share * trace,
+            (d * d) @ d,
+            cubes,
+            ((d @ z) ** 2).sum() - share * (d @ d),
+            d @ (np.einsum("ij,ij->i", z @ small, z) - 2 * share * lengths),
+            np.vdot(small @ small, small) - 3 * share * squares + 2 * share**2 * trace,
+        ]
+    )
 
 
 def _pairing(grouping: Grouping, form: Quadratic) -> Floats | None:
@@ -108,11 +141,25 @@ def ignores_margins(weights: Floats, sizes: Floats | np.ndarray) -> bool:
 
 
 def _pilot_moments(scores: Floats) -> tuple[float, float, float]:
-    scores = scores[np.isfinite(scores)]
-    if not len(scores):
-        return 0.0, 0.0, 0.0
-    deviations = scores - scores.mean()
-    return float(scores.mean()), float(np.mean(deviations**2)), float(np.mean(deviations**2 * deviations))
+    if not math.isfinite(total := float(scores.sum())):
+        scores = scores[np.isfinite(scores)]
+        total = float(scores.sum())
+    count = len(scores) or 1
+    deviations = scores - total / count
+    squares = deviations * deviations
+    return total / count, float(deviations @ deviations) / count, float(squares @ deviations) / count
+
+
+def _pilot_scores(form: Quadratic | General, grouping: Grouping, seed: int, size: int) -> Floats:
+    if isinstance(form, General) or form.weights is not None or grouping.groups * len(grouping.labels) > 4096:
+        return score_batch(form, grouping, _pilot(grouping, seed, size))
+    return score_vectors(form.kernel, *_pilot_vectors(grouping, seed, size))
+
+
+@functools.lru_cache(maxsize=2)
+def _pilot_vectors(grouping: Grouping, seed: int, size: int) -> tuple[Floats, Floats]:
+    """The `eigenvectors` that all forms with the default weights share."""
+    return eigenvectors(Quadratic(kernel=Gram(np.empty((0, 0)))), grouping, _pilot(grouping, seed, size))
 
 
 @functools.lru_cache(maxsize=2)

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from mvflow.arrays import Ints
 from mvflow.errors import Unsuitable
-from mvflow.kernels.quadratic import index_labels
+from mvflow.kernels.screen import Members
 from mvflow.stats.forms import Observed
 from mvflow.stats.grouping import Grouping
 
@@ -55,11 +54,12 @@ class Batch:
 
     first: int
     values: Ints
-    n_labels: int
+    _members: dict[int, Members] = field(default_factory=dict)
 
-    @cached_property
-    def index(self) -> tuple[Ints, Ints, Ints]:
-        return index_labels(self.values, self.n_labels)
+    def members(self, label: int) -> Members:
+        if label not in self._members:
+            self._members[label] = Members.of(self.values == label)
+        return self._members[label]
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Replicates:
         size = int(min(1024, max(1, self.memory / (8 * n * k))))
         keep = 6 * n * k * (self.stop - self.start) < self.memory / 4  # then every tile reuses them
         for first in range(self.start, self.stop, size):
-            batch = self._kept.get(first) or Batch(first, self._make(first, min(first + size, self.stop)), k)
+            batch = self._kept.get(first) or Batch(first, self._make(first, min(first + size, self.stop)))
             if keep:
                 self._kept[first] = batch
             yield batch

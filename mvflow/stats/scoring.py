@@ -1,12 +1,13 @@
 """Scores of a batch of labellings under one form, in double precision and bounded memory."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg.blas import dtrmm
+from scipy.linalg.blas import dasum, dtrmm
 
 from mvflow.arrays import Floats, Ints
-from mvflow.kernels.quadratic import absolute_sum, look_up
+from mvflow.kernels.quadratic import look_up
 from mvflow.stats.forms import General, Gram, Kernel, Matrix, Quadratic
 from mvflow.stats.grouping import Grouping
 
@@ -27,15 +28,14 @@ def tolerance(form: Quadratic, grouping: Grouping) -> float:
     """How far apart two scores may be and still tie. It never looks at the labels."""
     kernel = form.kernel
     if isinstance(kernel, Matrix):
-        size = absolute_sum(dense(kernel))
+        size = dasum(kernel.values.ravel())
     elif isinstance(kernel, Gram):
-        size = (
-            len(kernel) * float(np.vdot(kernel.scores, kernel.scores)) / np.sqrt(kernel.scores.shape[1] or 1)
-        )
+        scores = kernel.scores.ravel("K")
+        size = len(kernel) * float(scores @ scores) / (kernel.scores.shape[1] or 1) ** 0.5
     else:
         some = slice(None, None, max(1, len(kernel) // _TILE))
         size = float(np.abs(kernel.tile(some, some)).mean()) * len(kernel) ** 2
-    return TIE * size * float(np.abs(grouping.weights(form)).max())
+    return TIE * size * max(map(abs, grouping.weights(form).ravel().tolist()))
 
 
 def score_batch(form: Quadratic | General, grouping: Grouping, batch: Ints) -> Floats:
@@ -46,13 +46,48 @@ def score_batch(form: Quadratic | General, grouping: Grouping, batch: Ints) -> F
     step = len(batch) if batch.shape[-1] > _TILE and not isinstance(form.kernel, Gram) else _CACHED_BATCH
     scores = np.empty(len(batch))
     for start in range(0, len(batch), step):
-        values, vectors = _eigenvectors(form, grouping, batch[start : start + step])
-        squares = kernel_squares(form.kernel, vectors.reshape(-1, vectors.shape[-1]))
-        scores[start : start + step] = (squares.reshape(len(vectors), -1) * values).sum(axis=0)
+        some = slice(start, start + step)
+        scores[some] = score_vectors(form.kernel, *eigenvectors(form, grouping, batch[some]))
     return scores
 
 
-def _eigenvectors(form: Quadratic, grouping: Grouping, batch: Ints) -> tuple[Floats, Floats]:
+def score_vectors(kernel: Kernel, values: Floats, vectors: Floats) -> Floats:
+    """The scores of replicates, given their `eigenvectors`."""
+    squares = kernel_squares(kernel, vectors.reshape(-1, vectors.shape[-1]))
+    return (
+        squares * values[0] if len(values) == 1 else (squares.reshape(len(vectors), -1) * values).sum(axis=0)
+    )
+
+
+def stackable(form: Quadratic | General, grouping: Grouping) -> bool:
+    if not (isinstance(form, Quadratic) and isinstance(form.kernel, Gram) and grouping.keeps_weights):
+        return False
+    return 0 < form.kernel.scores.shape[1] <= len(form.kernel)
+
+
+class GramStack:
+    """Forms of low rank that share their weights, scored by one matrix product."""
+
+    def __init__(self, forms: Sequence[Quadratic], grouping: Grouping) -> None:
+        self.form, self.grouping = forms[0], grouping
+        scores = [form.kernel.scores.T for form in forms]  # type: ignore[union-attr]
+        self.stacked = np.concatenate(scores) if len(scores) > 1 else scores[0]
+        self.starts = np.cumsum([0, *map(len, scores[:-1])])
+
+    def scores(self, batch: Ints) -> Floats:
+        """Replicates by forms."""
+        scores = np.zeros((len(batch), len(self.starts)))
+        step = max(_CACHED_BATCH, min(len(self.stacked), 2**21 // len(self.stacked)))
+        for start in range(0, len(batch), step):
+            values, vectors = eigenvectors(self.form, self.grouping, batch[start : start + step])
+            for value, vector in zip(values, vectors, strict=True):
+                sums = vector @ self.stacked.T
+                sums *= sums
+                scores[start : start + step] += value * np.add.reduceat(sums, self.starts, axis=1)
+        return scores
+
+
+def eigenvectors(form: Quadratic, grouping: Grouping, batch: Ints) -> tuple[Floats, Floats]:
     """Write each score as the sum over r of value[r] * v[r]' K v[r], from the spectrum of the weights."""
     if grouping.keeps_weights:
         values, axes = _shared_spectrum(grouping.weights(form).tobytes(), len(grouping.sizes))

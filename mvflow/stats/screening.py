@@ -5,14 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
-from mvflow.kernels.quadratic import double_centre, pack, screen, settle
+from mvflow.kernels.quadratic import double_centre
+from mvflow.kernels.screen import add_between, aligned_lanes, round_triangle, triangle_size, write_scores
 from mvflow.kernels.simd import LANES
-from mvflow.stats.forms import Gram, Quadratic
+from mvflow.stats.forms import DENSE_ROWS, Gram, Matrix, Quadratic
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.moments import ignores_margins
 from mvflow.stats.nulls import Batch
-from mvflow.stats.observed import SCREEN_ROWS, Part
+from mvflow.stats.observed import Part
 from mvflow.stats.scoring import dense
+
+FINE_ROWS = 256
+"""Up to this many rows the rounding is so fine, about a thousandth of a score's deviation at most, that
+step-down counts it as a tie. Beyond, the scores that step-down depends on are settled too."""
 
 
 def screenable(part: Part, grouping: Grouping) -> bool:
@@ -20,42 +25,42 @@ def screenable(part: Part, grouping: Grouping) -> bool:
     form, n = part.form, len(grouping.labels)
     if (
         not isinstance(form, Quadratic)
-        or n > SCREEN_ROWS
+        or n > DENSE_ROWS
         or grouping.groups > 16
         or not grouping.keeps_weights
     ):
         return False
-    return not isinstance(form.kernel, Gram) or n <= 100
+    if isinstance(form.kernel, Gram):
+        return n <= 100 or 8 * form.kernel.scores.shape[1] > n
+    return n <= FINE_ROWS or isinstance(form.kernel, Matrix)
 
 
 class Screen:
-    """Parts that share their weights. `scores` is on the right side of every threshold, exactly."""
+    """Up to LANES parts that share their weights. Each score is within its part's `errors` of the true one."""
 
     def __init__(self, parts: Sequence[Part], weights: Floats, grouping: Grouping) -> None:
-        n, padded = len(grouping.labels), -(-len(parts) // LANES) * LANES
-        self.weights = weights
-        self.matrices = np.stack([dense(part.form.kernel) for part in parts])  # type: ignore[union-attr]
-        self.thresholds = np.array([part.threshold for part in parts])
+        n = len(grouping.labels)
         centre = grouping.groups > 1 and ignores_margins(weights, grouping.sizes)
         self.terms, factors, pair, single, whole = _terms(weights, grouping, centre)
-        self.tables = np.zeros((padded // LANES, n * (n + 1) // 2, LANES), np.int32)
-        units, totals = np.zeros((2, padded))
-        for c, matrix in enumerate(self.matrices):
-            units[c], totals[c] = pack(
-                double_centre(matrix) if centre else matrix, pair, single, self.tables[c // LANES], c % LANES
-            )
-        self.factors = factors[:, None] * units.reshape(-1, 1, LANES)
-        self.offsets = (whole * totals).reshape(-1, LANES)
+        rounded, room = np.zeros((len(parts), triangle_size(n)), np.int32), np.empty((2, n))
+        units, totals = np.zeros((2, LANES))
+        for lane, part in enumerate(parts):
+            matrix = dense(part.form.kernel)  # type: ignore[union-attr]
+            matrix = double_centre(matrix) if centre else matrix
+            units[lane], totals[lane] = round_triangle(matrix, pair, single, room, rounded[lane])
+        self.table = aligned_lanes(rounded.shape[1])
+        self.table[:, : len(parts)] = rounded.T
+        self.factors, self.offsets = factors[:, None] * units, whole * totals
         rounding = 0.5 * units[: len(parts)] * (np.abs(factors) @ _entries(self.terms, grouping))
         self.errors = rounding + np.array([part.tolerance for part in parts]) / 100
 
-    def scores(self, batch: Batch) -> Floats:
-        out = np.empty((len(self.tables), len(batch.values), LANES))
-        for table, factors, offsets, block in zip(self.tables, self.factors, self.offsets, out, strict=True):
-            screen(table, *batch.index, self.terms, factors, offsets, block)
-        scores = out.transpose(1, 0, 2).reshape(len(batch.values), -1)
-        settle(scores, self.thresholds, self.errors, self.matrices, self.weights, batch.values)
-        return scores
+    def score(self, batch: Batch, columns: Ints, scores: Floats) -> None:
+        """Fill in these `columns` of `scores`, which is replicates by columns."""
+        totals = aligned_lanes(len(self.terms) * len(scores)).reshape(len(self.terms), len(scores), LANES)
+        for (a, c), total in zip(self.terms.tolist(), totals, strict=True):
+            for rows, others in {(a, c), (c, a)}:
+                add_between(self.table, batch.members(rows), batch.members(others), total)
+        write_scores(totals, self.factors, self.offsets, columns, scores)
 
 
 def _terms(weights: Floats, grouping: Grouping, centred: bool) -> tuple[Ints, Floats, float, float, float]:

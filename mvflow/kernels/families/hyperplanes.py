@@ -7,7 +7,7 @@ import numpy as np
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.jit import kernel
 from mvflow.kernels.linear import DEPENDENT, add_multiple, dot
-from mvflow.kernels.margins import squared_lengths
+from mvflow.kernels.margins import add_squared_lengths
 from mvflow.kernels.simd import intrinsic
 
 
@@ -92,7 +92,9 @@ def normals(points: Floats, subsets: Ints) -> Floats:
 @kernel
 def _margins(planes: Floats) -> Floats:
     """For each normal, the inner product with a unit vector up to which that lies on the hyperplane."""
-    return DEPENDENT * np.sqrt(squared_lengths(planes, np.zeros(len(planes))))
+    squares = np.zeros(planes.shape[1])
+    add_squared_lengths(planes, np.zeros(len(planes)), squares)
+    return DEPENDENT * np.sqrt(squares)
 
 
 @kernel

@@ -78,7 +78,7 @@ METHODS = (
                 + n * _neighbourhoods(n) * (4e-8 + 1e-10 * min(n, DENSE_ROWS))
             ),
             replicate=lambda n, d: 4 * gram_replicate(n, min(n, d)) + gram_replicate(n, _neighbourhoods(n)),
-            memory=lambda n, d: 64.0 * n * d + 128.0 * n * _neighbourhoods(n),
+            memory=lambda n, d: 64.0 * n * d + 32.0 * n * _neighbourhoods(n),
         ),
     ),
 )

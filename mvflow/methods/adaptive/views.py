@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.margins import rank_scores, squared_lengths, standardise
-from mvflow.kernels.midranks import midranks
+from mvflow.kernels.midranks import order_rows, score_ranks
 from mvflow.methods.shared.conditioning import lexicographic_order
 from mvflow.stats.forms import DENSE_ROWS, Gram, Kernel, Matrix
 
@@ -30,10 +30,10 @@ class Views:
         self.n, self.d = x.shape
         self.one_sample = one_sample
         columns = np.ascontiguousarray(x.T)
-        order = (np.abs(columns) if one_sample else columns).argsort(axis=1)
+        order = order_rows(np.abs(columns) if one_sample else columns)
         self.scores = rank_scores(columns, order, _score_table(self.n, one_sample), one_sample)
         self.z, self.log_scales, self.means, tails = standardise(columns, order, one_sample)
-        self.heaviness = min(float(tails.mean()) / _HEAVY, 1.0)
+        self.heaviness = min(float(tails.sum()) / self.d / _HEAVY, 1.0)
         """From 0, for normal tails, to 1."""
         self.squares = squared_lengths(self.z, np.zeros(self.d))
 
@@ -100,7 +100,7 @@ class Views:
         step = 2.0 / (9.0 * self.d)
         scores = (1.0 - step + normal * step**0.5) ** 3  # Wilson and Hilferty (1931)
         scores -= scores[0]  # exact if all radii tie
-        return Gram((scores - scores.mean())[:, None])
+        return Gram((scores - scores.sum() / self.n)[:, None])
 
     def neighbours(self) -> Kernel:
         """One score per neighbourhood: weights that fall with a row's rank in distance from its centre.
@@ -113,14 +113,15 @@ class Views:
             chosen = self._landmarks()
             products, centres = self.z[:, chosen].T @ self.z, self.squares[chosen, None]
         lengths = centres + self.squares
-        squared = lengths - 2.0 * (np.abs(products) if self.one_sample else products)
-        ranks = midranks(np.log(squared + centres + 1.0).T, _ROUNDING)
+        far = -2.0 * (np.abs(products) if self.one_sample else products)
+        far += lengths
+        far += centres + 1.0
         reach = max(self.n**0.5 * (0.3 if self.one_sample else 0.6), self.n / len(centres))
-        weights = np.exp(ranks / -reach)
-        weights /= np.sqrt(np.einsum("il,il->l", weights, weights))
+        weights = score_ranks(np.log(far, out=far), _falling_weights(self.n, reach), _ROUNDING)
+        weights *= np.einsum("li,li->l", weights, weights)[:, None] ** -0.5
         if self.one_sample:
-            weights *= (np.sign(products) * (np.abs(products) > _ROUNDING * lengths)).T
-        return Matrix(weights @ weights.T) if self.n <= DENSE_ROWS else Gram(weights)
+            weights *= np.sign(products) * (np.abs(products) > _ROUNDING * lengths)
+        return Matrix(weights.T @ weights) if self.n <= DENSE_ROWS else Gram(weights.T)
 
     def _landmarks(self) -> Ints:
         """Rows at evenly spaced ranks of length. Neither the order of the rows nor their signs play a part."""
@@ -137,10 +138,16 @@ def _quantiles(ranks: Floats, n: int) -> Floats:
 
 
 def _normal_scores(logarithms: Floats) -> Floats:
-    return _quantiles(midranks(logarithms[:, None], _ROUNDING)[:, 0], len(logarithms))
+    return score_ranks(logarithms[None], _score_table(len(logarithms), False), _ROUNDING)[0]
 
 
 @functools.lru_cache(maxsize=8)
+def _falling_weights(n: int, reach: float) -> Floats:
+    """By twice the midrank."""
+    return np.exp(np.arange(2 * n + 1) / 2 / -reach)
+
+
+@functools.lru_cache(maxsize=256)
 def _score_table(n: int, signed: bool) -> Floats:
     """Normal scores by twice the midrank; `signed` ranks absolute values among their mirror images too."""
     ranks = np.maximum(np.arange(2 * n + 1) / 2, 1.0)

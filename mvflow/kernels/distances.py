@@ -38,7 +38,9 @@ def _square(strip: Floats, point: Floats, f: int) -> Any:
 
 
 @loop
-def _fill_distances(x: Floats, y: Floats, same: bool, strip: Floats, lanes: Floats, out: Floats) -> None:
+def _fill_distances(
+    x: Floats, y: Floats, same: bool | np.bool_, strip: Floats, lanes: Floats, out: Floats
+) -> None:
     """A `strip` holds WIDTH rows of `y`, transposed."""
     d = x.shape[1]
     for first in range(0, len(y), WIDTH):

@@ -9,6 +9,7 @@ compiling goes on uncached when the cache cannot be used.
 import contextlib
 import functools
 import hashlib
+import logging
 import os
 import pickle
 import re
@@ -19,11 +20,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_njit: Any = functools.partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
 
 def kernel(function: Function) -> Function:
@@ -38,18 +40,25 @@ def loop(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """A `loop` that only kernels call, and whose code is kept with theirs."""
-    return cast(
-        Function, numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, forceinline=True)(function)
-    )
+    return cast(Function, _njit(_nrt=False, no_cpython_wrapper=True, forceinline=True)(function))
 
 
 def _cached(function: Function, **options: bool) -> Function:
-    compiled: Any = numba.njit(**_OPTIONS, **options)(function)
+    compiled: Any = _njit(**options)(function)
     folder = _cache_folder(Path(function.__code__.co_filename))
     if folder is not None and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         with contextlib.suppress(OSError, RuntimeError):
             compiled._cache = _SharedCache(function, folder)
     return cast(Function, compiled)
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    """A warning, since Python shows no lower level unless logging is set up."""
+    logging.getLogger("mvflow").warning(
+        "Compiling for this processor, which takes some seconds on a method's first use. The code is kept in %s.",
+        _cache_root(),
+    )
 
 
 class _SharedCache(FunctionCache):
@@ -65,8 +74,14 @@ class _SharedCache(FunctionCache):
         self._cache_file = _Entries(folder / self._impl.filename_base)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Unlike numba's, this does not set up the compiler, which takes longer than all the loading."""
+        code = None
         with contextlib.suppress(Exception):  # an entry that is absent or unusable is compiled again
-            return super().load_overload(sig, target_context)
+            rtsys.initialize(target_context)
+            code = self._load_overload(sig, target_context)
+        if code is None:
+            _announce_compiling()
+        return code
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):

@@ -6,6 +6,8 @@ replicate count for every z in [low, high]. The union of these intervals, usuall
 is all that a tile must return, and the unions of tiles merge in any order.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mvflow.arrays import Bools, Floats, Ints
@@ -37,7 +39,7 @@ def add_exceedances(
     starts = np.flatnonzero(np.diff(owners, prepend=-1))
     if len(starts) < len(owners):  # eight replicates to a byte
         eights = np.bitwise_or.reduceat(np.packbits(reached, axis=1), starts)
-        reached = np.unpackbits(eights, axis=1, count=len(scores))
+        reached = np.unpackbits(eights, axis=1, count=len(scores)).view(bool)
     hypotheses = owners[starts]
     for place in np.flatnonzero(counts[hypotheses] < earliest.shape[1]).tolist():
         h = hypotheses[place]
@@ -67,7 +69,7 @@ def _bars(thresholds: Floats, slack: Floats, moments: Floats) -> Floats:
 
 
 @step
-def _next_record(row: Floats, bars: Floats, high: float, c: int) -> int:
+def _next_record(row: Floats, bars: Floats, high: float, c: Any) -> int:
     """The first column from `c` on that reaches its threshold and the z-score `high`. It takes no cube root."""
     thresholds, slope, stretch, mean, one = bars[0], bars[1], bars[2], bars[3], broadcast(1.0)
     while c + WIDTH <= len(row):

@@ -9,6 +9,7 @@ import numpy as np
 from mvflow.arrays import Bools, Floats, Ints
 from mvflow.kernels import tally
 from mvflow.kernels.simd import LANES
+from mvflow.stats.forms import Quadratic
 from mvflow.stats.nulls import Batch, Replicates
 from mvflow.stats.observed import Test
 from mvflow.stats.scoring import GramStack, stackable
@@ -84,29 +85,31 @@ class _Columns:
         self.singles: list[int] = []
 
         screened = screened and replicates.null != "bootstrap"
-        dense: dict[bytes, list[int]] = defaultdict(list)
-        low_rank: dict[bytes, list[int]] = defaultdict(list)
+        dense: dict[bytes, dict[int, Quadratic]] = defaultdict(dict)
+        low_rank: dict[bytes, dict[int, Quadratic]] = defaultdict(dict)
         for c, part in enumerate(self.parts):
-            if screened and screenable(part, grouping):
-                dense[grouping.weights(part.form).tobytes()].append(c)
+            if not isinstance(part.form, Quadratic):
+                self.singles.append(c)
+            elif screened and screenable(part.form, grouping):
+                dense[grouping.weights(part.form).tobytes()][c] = part.form
             elif stackable(part.form, grouping):
-                low_rank[grouping.weights(part.form).tobytes()].append(c)
+                low_rank[grouping.weights(part.form).tobytes()][c] = part.form
             else:
                 self.singles.append(c)
-        for places in low_rank.values():
-            self.stacks.append((places, GramStack([self.parts[c].form for c in places], grouping)))
-        for places in dense.values():
-            for start in range(0, len(places), LANES):
-                self._add_screen(places[start : start + LANES])
+        for forms in low_rank.values():
+            self.stacks.append((list(forms), GramStack(list(forms.values()), grouping)))
+        for forms in dense.values():
+            for start in range(0, len(forms), LANES):
+                places = list(forms)[start : start + LANES]
+                self._add_screen(places, [forms[c] for c in places])
 
-    def _add_screen(self, places: list[int]) -> None:
+    def _add_screen(self, places: list[int], forms: list[Quadratic]) -> None:
         if len(places) < _WORTH_A_SCREEN and len(self.grouping.labels) > FINE_ROWS:
             self.singles += places
             return
-        parts = [self.parts[c] for c in places]
-        screen = Screen(parts, self.grouping.weights(parts[0].form), self.grouping)
+        screen = Screen(forms, self.grouping)
         self.screens.append((np.array(places, np.uint32), screen))
-        self.errors[places] = screen.errors
+        self.errors[places] = screen.errors + np.array([self.parts[c].tolerance for c in places]) / 100
 
     def scores(self, batch: Batch) -> Floats:
         """Replicates by columns."""

@@ -59,8 +59,8 @@ def score_vectors(kernel: Kernel, values: Floats, vectors: Floats) -> Floats:
     )
 
 
-def stackable(form: Quadratic | General, grouping: Grouping) -> bool:
-    if not (isinstance(form, Quadratic) and isinstance(form.kernel, Gram) and grouping.keeps_weights):
+def stackable(form: Quadratic, grouping: Grouping) -> bool:
+    if not (isinstance(form.kernel, Gram) and grouping.keeps_weights):
         return False
     return 0 < form.kernel.scores.shape[1] <= len(form.kernel)
 

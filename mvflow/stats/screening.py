@@ -12,7 +12,6 @@ from mvflow.stats.forms import DENSE_ROWS, Gram, Matrix, Quadratic
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.moments import ignores_margins
 from mvflow.stats.nulls import Batch
-from mvflow.stats.observed import Part
 from mvflow.stats.scoring import dense
 
 FINE_ROWS = 256
@@ -20,15 +19,10 @@ FINE_ROWS = 256
 step-down counts it as a tie. Beyond, the scores that step-down depends on are settled too."""
 
 
-def screenable(part: Part, grouping: Grouping) -> bool:
+def screenable(form: Quadratic, grouping: Grouping) -> bool:
     """Whether screening applies, and beats a product with a few columns of scores."""
-    form, n = part.form, len(grouping.labels)
-    if (
-        not isinstance(form, Quadratic)
-        or n > DENSE_ROWS
-        or grouping.groups > 16
-        or not grouping.keeps_weights
-    ):
+    n = len(grouping.labels)
+    if n > DENSE_ROWS or grouping.groups > 16 or not grouping.keeps_weights:
         return False
     if isinstance(form.kernel, Gram):
         return n <= 100 or 8 * form.kernel.scores.shape[1] > n
@@ -36,23 +30,22 @@ def screenable(part: Part, grouping: Grouping) -> bool:
 
 
 class Screen:
-    """Up to LANES parts that share their weights. Each score is within its part's `errors` of the true one."""
+    """Up to LANES forms that share their weights. `errors` bounds what rounding does to the scores of each."""
 
-    def __init__(self, parts: Sequence[Part], weights: Floats, grouping: Grouping) -> None:
-        n = len(grouping.labels)
+    def __init__(self, forms: Sequence[Quadratic], grouping: Grouping) -> None:
+        n, weights = len(grouping.labels), grouping.weights(forms[0])
         centre = grouping.groups > 1 and ignores_margins(weights, grouping.sizes)
         self.terms, factors, pair, single, whole = _terms(weights, grouping, centre)
-        rounded, room = np.zeros((len(parts), triangle_size(n)), np.int32), np.empty((2, n))
+        rounded, room = np.zeros((len(forms), triangle_size(n)), np.int32), np.empty((2, n))
         units, totals = np.zeros((2, LANES))
-        for lane, part in enumerate(parts):
-            matrix = dense(part.form.kernel)  # type: ignore[union-attr]
+        for lane, form in enumerate(forms):
+            matrix = dense(form.kernel)
             matrix = double_centre(matrix) if centre else matrix
             units[lane], totals[lane] = round_triangle(matrix, pair, single, room, rounded[lane])
         self.table = aligned_lanes(rounded.shape[1])
-        self.table[:, : len(parts)] = rounded.T
+        self.table[:, : len(forms)] = rounded.T
         self.factors, self.offsets = factors[:, None] * units, whole * totals
-        rounding = 0.5 * units[: len(parts)] * (np.abs(factors) @ _entries(self.terms, grouping))
-        self.errors = rounding + np.array([part.tolerance for part in parts]) / 100
+        self.errors = 0.5 * units[: len(forms)] * (np.abs(factors) @ _entries(self.terms, grouping))
 
     def score(self, batch: Batch, columns: Ints, scores: Floats) -> None:
         """Fill in these `columns` of `scores`, which is replicates by columns."""

@@ -124,6 +124,11 @@ def test_a_sample_with_an_annotations_name_stays_if_the_sheet_lists_it(read):
     same(read(GENES.rename(columns={"s7": "END"}).to_csv(), sheet=SHEET.replace("s7", "END")), GENES)
 
 
+def test_compounds_that_have_groups_are_observations(read):
+    same(read(GENES.T.rename_axis("compound").assign(group=GROUPS).to_csv()), GENES)
+    same(read(GENES.rename_axis("compound").to_csv()), GENES)
+
+
 def advice(array):
     return checks.remedies(array, DatasetSpec(path="x"), checks.survey(array))
 

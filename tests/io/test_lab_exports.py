@@ -168,6 +168,13 @@ def test_h5ad_names(tmp_path, kind):
         mvflow.read(path, id="absent")
 
 
+def test_h5ad_is_closed_once_read(tmp_path):
+    anndata, path = pytest.importorskip("anndata"), tmp_path / "x.h5ad"
+    for scale in (1.0, 2.0):
+        anndata.AnnData(COUNTS.T * scale).write(path)
+        assert_reads_as(mvflow.read(path), COUNTS * scale)
+
+
 @pytest.mark.parametrize(
     ("labels", "expected"),
     [

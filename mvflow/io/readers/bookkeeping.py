@@ -1,12 +1,19 @@
 """What a matrix holds beside its measurements: tallies, decoys, annotations, and facts about the samples."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mvflow.errors import listing
-from mvflow.io.parsing.table_layout import ID_HEADER, squeezed
+from mvflow.io.labelled import as_text
+from mvflow.io.parsing.numbers import is_gap, is_number
+from mvflow.io.parsing.table import Table
+from mvflow.io.parsing.table_layout import FEATURE_HEADER, ID_HEADER, squeezed
+from mvflow.io.samples import NO_LABEL, Classes, Sheet
+from mvflow.io.spec import DatasetSpec
 
 _NOT_FEATURES = {
     "an aligner's tallies": re.compile(
@@ -39,6 +46,14 @@ _COVARIATE = re.compile(
 )
 _TOTAL = re.compile(r"(?i)(grand |row )?(totals?|sum)")
 _GENE_LIKE = re.compile(r"[A-Z][A-Z\d.-]+|[A-Z][a-z]{1,4}|\S*\d\S*")
+_MORE_FEATURES = re.compile(
+    r"ensgene|(majority)?protein(ids|groups?)|(metabolite|compound|peptide)s?(id|name)?"
+)
+
+
+def names_features(header: str) -> bool:
+    """Whether a column lists features, to judge by its name."""
+    return bool(FEATURE_HEADER.fullmatch(squeezed(header)) or _MORE_FEATURES.fullmatch(squeezed(header)))
 
 
 def real_features(names: Sequence[str] | np.ndarray, notes: list[str]) -> np.ndarray:
@@ -108,3 +123,66 @@ def _could_be_gene(name: str, own: np.ndarray, others: np.ndarray) -> bool:
         return False
     reach = np.ptp(others) / 2
     return bool(others.min() - reach <= np.median(own) <= others.max() + reach)
+
+
+def without_label_rows(
+    table: Table, columns: list[int], spec: DatasetSpec, samples: Sheet | Classes | None, notes: list[str]
+) -> tuple[Table, dict[str, list[str]]]:
+    """Take out the rows that label the columns, such as MetaboAnalyst's `Label`, and give their cells by name."""
+    if spec.observations == "rows" or not table.has_header or len(columns) < 3 or len(table) < 2:
+        return table, {}
+    names, labels, rows = table.text(columns[0]), {}, list[int]()
+    declared = [name for name in spec.labels if name in names and table.search(name) is None]
+    in_columns = spec.observations == "columns" or names_features(table.names[columns[0]])
+    in_columns = in_columns or (
+        isinstance(samples, Sheet) and samples.overlap(table.names) > len(columns) / 2
+    )
+    suspects = {row for row, name in enumerate(names) if describes_samples(name)}
+    last = _row(table, max(set(range(len(table))) - suspects, default=0), columns[1:200])
+    numeric = [i for i, cell in zip(columns[1:200], last, strict=True) if is_number(cell) or is_gap(cell)]
+    markers = {marker.casefold() for marker in spec.missing_value}
+
+    def given(row: int) -> list[str]:
+        return [
+            cell for cell in _row(table, row, numeric) if not is_gap(cell) and cell.casefold() not in markers
+        ]
+
+    for row, name in enumerate(names[:-1]):
+        if not _holds_labels(name, given(row), in_columns, bool(rows)):
+            break
+        rows.append(row)
+    if in_columns or rows:
+        rows += [row for row in suspects if _holds_labels(names[row], given(row), True, False)]
+    rows = [row for row in rows if (names == names[row]).sum() == 1]
+    rows = sorted({*rows, *np.flatnonzero(np.isin(names, declared)).tolist()})
+    if not rows:
+        return table, {}
+    for row in rows:
+        cells = _row(table, row, range(len(table.names)))
+        labels[names[row]] = ["" if cell in NO_LABEL else cell for cell in cells]
+    notes.append(
+        f"{len(rows):,} row(s) were read as labels of the samples, not as features: {listing(labels)}."
+    )
+    kept = ~np.isin(np.arange(len(table)), rows)
+    return replace(table, columns=[column.filter(kept) for column in table.columns]), labels
+
+
+def _holds_labels(name: str, cells: list[str], in_columns: bool, below_labels: bool) -> bool:
+    """Whether a row holds words, or codes under a name such as `group`."""
+    sizes = Counter(cells)
+    words = [cell for cell in sizes if re.search(r"[^\W\d]", cell) and not is_number(cell)]
+    wordy = bool(words) and len(words) == len(sizes)
+    groups = len(sizes) > 1 and min(sizes.values()) > 1
+    if not describes_samples(name):
+        fits = below_labels or (in_columns and len(sizes) > 1) or (groups and "unit" not in name.lower())
+        return bool(name) and wordy and fits
+    codes = groups and all(re.fullmatch(r"-?\d+(\.0)?|[A-Za-z]+", cell) for cell in sizes)
+    return (
+        len(words) > len(sizes) / 2
+        or (codes and is_label_name(name))
+        or (below_labels and not name.isupper())
+    )
+
+
+def _row(table: Table, row: int, columns: Sequence[int]) -> list[str]:
+    return [cell.strip() for cell in as_text(table.columns[i][row].as_py() for i in columns)]

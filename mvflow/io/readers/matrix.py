@@ -1,9 +1,7 @@
 """Tables of observations and features, either way round, with or without columns of labels."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -14,24 +12,16 @@ from mvflow.errors import MvflowError, listing
 from mvflow.io.columns import account, left_out
 from mvflow.io.feature_names import SYMBOL_HEADER, names_column, no_such_names, renamed
 from mvflow.io.labelled import MATRIX, as_text, labelled, repeated
-from mvflow.io.parsing.numbers import is_gap, is_number
 from mvflow.io.parsing.table import Table
 from mvflow.io.parsing.table_layout import FEATURE_HEADER, ID_HEADER, squeezed
 from mvflow.io.parsing.times import looks_like_time
 from mvflow.io.readers import bookkeeping, proteins
+from mvflow.io.readers.bookkeeping import names_features
 from mvflow.io.repeats import unique_features
-from mvflow.io.samples import NO_LABEL, Classes, Sheet, label_text
+from mvflow.io.samples import Classes, Sheet, label_text
 from mvflow.io.spec import DatasetSpec
 
 _FEATURECOUNTS = ["geneid", "chr", "start", "end", "strand", "length"]
-_MORE_FEATURES = re.compile(
-    r"ensgene|(majority)?protein(ids|groups?)|(metabolite|compound|peptide)s?(id|name)?"
-)
-
-
-def names_features(header: str) -> bool:
-    """Whether a column lists features, to judge by its name."""
-    return bool(FEATURE_HEADER.fullmatch(squeezed(header)) or _MORE_FEATURES.fullmatch(squeezed(header)))
 
 
 def read_matrix(
@@ -56,7 +46,7 @@ def read_matrix(
             f"`value` would have no effect on {table.source}, which is a table without `time` or `step`. "
             "Remove or complete the settings."
         )
-    table, row_labels = _without_label_rows(table, columns, spec, samples, notes)
+    table, row_labels = bookkeeping.without_label_rows(table, columns, spec, samples, notes)
     declared = table.find_all([name for name in spec.labels if name not in row_labels], "labels")
     key = _identifier_column(table, [i for i in columns if i not in declared], spec, samples)
     columns = [i for i in columns if i != key]
@@ -84,7 +74,8 @@ def read_matrix(
             notes.append(f"{len(found):,} column(s) were read as labels, not as features: {listing(found)}.")
         return _samples_in_rows(table, key, measured, texts, uses, spec, notes)
     annotations = [i for i in measured if _annotates(table.names[i], spec, samples)]
-    if len(annotations) < len(measured):
+    all_labelled = isinstance(samples, Classes) and len(samples.labels) == len(measured)
+    if len(annotations) < len(measured) and not all_labelled:
         measured, texts = sorted(set(measured) - set(annotations)), sorted([*texts, *annotations])
     if unused := [table.names[i] for i in texts if table.names[i] != spec.feature_names]:
         notes.append(
@@ -134,69 +125,6 @@ def _samples_in_rows(
     values, features = unique_features(values, names[places], spec.repeats, table.source, notes)
     array = labelled(values, MATRIX, [ids, features], source=table.source, labels=labels, notes=notes)
     return array.assign_attrs(columns=account(table.names, uses))
-
-
-def _without_label_rows(
-    table: Table, columns: list[int], spec: DatasetSpec, samples: Sheet | Classes | None, notes: list[str]
-) -> tuple[Table, dict[str, list[str]]]:
-    """Take out the rows that label the columns, such as MetaboAnalyst's `Label`, and give their cells by name."""
-    if spec.observations == "rows" or not table.has_header or len(columns) < 3 or len(table) < 2:
-        return table, {}
-    names, labels, rows = table.text(columns[0]), {}, list[int]()
-    declared = [name for name in spec.labels if name in names and table.search(name) is None]
-    in_columns = spec.observations == "columns" or names_features(table.names[columns[0]])
-    in_columns = in_columns or (
-        isinstance(samples, Sheet) and samples.overlap(table.names) > len(columns) / 2
-    )
-    suspects = {row for row, name in enumerate(names) if bookkeeping.describes_samples(name)}
-    last = _row(table, max(set(range(len(table))) - suspects, default=0), columns[1:200])
-    numeric = [i for i, cell in zip(columns[1:200], last, strict=True) if is_number(cell) or is_gap(cell)]
-    markers = {marker.casefold() for marker in spec.missing_value}
-
-    def given(row: int) -> list[str]:
-        return [
-            cell for cell in _row(table, row, numeric) if not is_gap(cell) and cell.casefold() not in markers
-        ]
-
-    for row, name in enumerate(names[:-1]):
-        if not _holds_labels(name, given(row), in_columns, bool(rows)):
-            break
-        rows.append(row)
-    if in_columns or rows:
-        rows += [row for row in suspects if _holds_labels(names[row], given(row), True, False)]
-    rows = [row for row in rows if (names == names[row]).sum() == 1]
-    rows = sorted({*rows, *np.flatnonzero(np.isin(names, declared)).tolist()})
-    if not rows:
-        return table, {}
-    for row in rows:
-        cells = _row(table, row, range(len(table.names)))
-        labels[names[row]] = ["" if cell in NO_LABEL else cell for cell in cells]
-    notes.append(
-        f"{len(rows):,} row(s) were read as labels of the samples, not as features: {listing(labels)}."
-    )
-    kept = ~np.isin(np.arange(len(table)), rows)
-    return replace(table, columns=[column.filter(kept) for column in table.columns]), labels
-
-
-def _holds_labels(name: str, cells: list[str], in_columns: bool, below_labels: bool) -> bool:
-    """Whether a row holds words, or codes under a name such as `group`."""
-    sizes = Counter(cells)
-    words = [cell for cell in sizes if re.search(r"[^\W\d]", cell) and not is_number(cell)]
-    wordy = bool(words) and len(words) == len(sizes)
-    groups = len(sizes) > 1 and min(sizes.values()) > 1
-    if not bookkeeping.describes_samples(name):
-        fits = below_labels or (in_columns and len(sizes) > 1) or (groups and "unit" not in name.lower())
-        return bool(name) and wordy and fits
-    codes = groups and all(re.fullmatch(r"-?\d+(\.0)?|[A-Za-z]+", cell) for cell in sizes)
-    return (
-        len(words) > len(sizes) / 2
-        or (codes and bookkeeping.is_label_name(name))
-        or (below_labels and not name.isupper())
-    )
-
-
-def _row(table: Table, row: int, columns: Sequence[int]) -> list[str]:
-    return [cell.strip() for cell in as_text(table.columns[i][row].as_py() for i in columns)]
 
 
 def timestamp_column(table: Table, columns: Sequence[int]) -> str | None:
@@ -341,7 +269,8 @@ def _in_rows(
     head = "" if key is None else squeezed(table.names[key])
     if spec.labels or (head not in ("", "id", "name", "index") and ID_HEADER.fullmatch(head)):
         return True
-    in_rows = not names_features(head)
+    grouped = any(_is_code(table, i) for i in texts) and not FEATURE_HEADER.fullmatch(head)
+    in_rows = grouped or not names_features(head)  # compounds with a `group` are the observations
     if not in_rows or (key is not None and not texts):
         notes.append(
             f"Each {'row' if in_rows else 'column'} of {Path(table.source).name} was taken as one observation. "

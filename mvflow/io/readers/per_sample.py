@@ -14,8 +14,8 @@ from mvflow.io.parsing.numbers import is_number
 from mvflow.io.parsing.table import Table, TableOptions, read_table
 from mvflow.io.parsing.table_layout import squeezed
 from mvflow.io.parsing.text import open_bytes
-from mvflow.io.readers.bookkeeping import real_features
-from mvflow.io.readers.matrix import features_in_rows, names_features
+from mvflow.io.readers.bookkeeping import names_features, real_features
+from mvflow.io.readers.matrix import features_in_rows
 from mvflow.io.samples import Classes, Sheet
 from mvflow.io.spec import DatasetSpec
 
@@ -32,7 +32,7 @@ class Quantifier:
 _STAR = Quantifier("STAR", ("gene", "unstranded", "forward", "reverse"), has_header=False)
 _HTSEQ = Quantifier("HTSeq or the like", ("gene", "gene_name", "count"), has_header=False)
 _WITH_HEADERS = [
-    Quantifier("kallisto", ("target_id", "eff_length", "tpm", "est_counts")),
+    Quantifier("kallisto", ("target_id", "eff_length", "est_counts")),
     Quantifier("salmon", ("Name", "EffectiveLength", "TPM", "NumReads")),
     Quantifier("RSEM", ("transcript_id", "effective_length", "IsoPct", "expected_count")),
     Quantifier("RSEM", ("gene_id", "effective_length", "TPM", "expected_count")),

@@ -123,10 +123,37 @@ $defs:
       group_by:
         anyOf:
         - type: string
+        - items:
+            type: string
+          type: array
         - type: 'null'
         default: null
-        description: The column whose values are the groups.
+        description: The column whose values are the groups; or several, whose combinations are.
         title: Group By
+      terms:
+        default: []
+        description: 'In place of `group_by`: columns, and interactions such as `arm:site`. Each is a comparison,
+          tested after
+
+          `adjust_for` and the other terms that do not contain it.'
+        items:
+          type: string
+        title: Terms
+        type: array
+      adjust_for:
+        default: []
+        description: Covariates. A column of numbers is a slope, and any other a factor.
+        items:
+          type: string
+        title: Adjust For
+        type: array
+      factors:
+        default: []
+        description: Columns of numbers in `terms` or `adjust_for` to take as categories.
+        items:
+          type: string
+        title: Factors
+        type: array
       paired:
         anyOf:
         - additionalProperties:
@@ -223,6 +250,16 @@ $defs:
         default: null
         description: What to do about missing values; by default what the dataset says, or `refuse`.
         title: Missing
+      distance:
+        anyOf:
+        - type: string
+        - type: 'null'
+        default: null
+        description: 'The distance between observations, by SciPy''s name, such as `braycurtis`, `jaccard`, `cityblock`,
+          `cosine`
+
+          or `correlation`. By default, Euclidean.'
+        title: Distance
       'null':
         default: auto
         description: '`auto` takes the exact distribution where one holds, else every arrangement if there are at
@@ -231,7 +268,10 @@ $defs:
           `n_resamples`, else random ones. `permutation` (or `sign_flip`) skips the exact distribution. `exact`
           and
 
-          `enumerated` refuse random replicates. `bootstrap` and `asymptotic` are approximations.'
+          `enumerated` refuse random replicates. `bootstrap` and `asymptotic` are approximations. `rotation` is
+          for
+
+          samples too small to permute, and assumes roughly normal errors.'
         enum:
         - auto
         - exact
@@ -240,6 +280,7 @@ $defs:
         - sign_flip
         - bootstrap
         - asymptotic
+        - rotation
         title: 'Null'
         type: string
       n_resamples:
@@ -295,6 +336,14 @@ $defs:
         description: 'Options by method, such as `{path_runs: {distance: l1}}`.'
         title: Options
         type: object
+      enrichment:
+        anyOf:
+        - const: auto
+          type: string
+        - type: boolean
+        default: auto
+        description: Compare each set with the other features. `auto` does so given `sets` and 1,000 or more features.
+        title: Enrichment
       fdr:
         default: bh
         description: Benjamini-Hochberg, or Benjamini-Yekutieli, which holds under any dependence.
@@ -334,6 +383,11 @@ $defs:
         default: null
         description: The datasets to analyse, each separately; by default all of them.
         title: Datasets
+      combine:
+        default: false
+        description: Also pool the evidence of the datasets, in rows whose `dataset` is `combined`.
+        title: Combine
+        type: boolean
     title: ConfiguredAnalysis
     type: object
   DatasetSpec:
@@ -391,9 +445,10 @@ $defs:
         type: array
       time:
         default: []
-        description: 'The column of timestamps (or a date column and a time column, or an array''s time dimension).
+        description: 'The column of timestamps, or the columns that together give one (a date and a clock or hour;
+          year, month,
 
-          Readings are folded into (day, sensor, time_of_day).'
+          day and hour), or an array''s time dimension. Readings are folded into (day, sensor, time_of_day).'
         items:
           type: string
         title: Time
@@ -540,17 +595,63 @@ $defs:
         - drop
         title: Duplicates
         type: string
+      distances:
+        anyOf:
+        - type: boolean
+        - type: 'null'
+        default: null
+        description: 'Whether the file is a square matrix of distances between the observations. Such a matrix is
+          refused
+
+          until this is set; `false` takes its columns as features.'
+        title: Distances
+      feature_names:
+        anyOf:
+        - type: string
+        - type: 'null'
+        default: null
+        description: 'New names for the features, such as symbols for Ensembl identifiers: a column of the file,
+          or a table
+
+          of two columns.'
+        title: Feature Names
+      aggregate_by:
+        default: []
+        description: 'Labels, such as `[donor, arm]`. Each combination becomes one observation: the sum of counts,
+          or else the
+
+          mean. This comes before `min_count` and `transform`.'
+        items:
+          type: string
+        title: Aggregate By
+        type: array
+      min_count:
+        anyOf:
+        - exclusiveMinimum: 0
+          type: number
+        - type: 'null'
+        default: null
+        description: 'Keep the features that reach this count in a tenth of the observations, and in at least two.
+          An
+
+          observation with no count of those is left out.'
+        title: Min Count
       transform:
         default: []
-        description: 'Applied in order: `cpm` scales each observation to a total of one million, `log2` takes log2(x),
-          and
+        description: 'Applied in order. `thin` discards reads at random, down to a common depth. `cpm` scales each
+          observation
 
-          `log2p1` takes log2(x + 1). For read counts, use `[cpm, log2p1]`.'
+          to a total of one million, and `tmm` also corrects that for composition. `log2` takes log2(x), `log2p1`
+
+          takes log2(x + 1), and `clr` takes centred log-ratios. For read counts, use `[thin, tmm, log2p1]`.'
         items:
           enum:
           - cpm
           - log2
           - log2p1
+          - thin
+          - tmm
+          - clr
           type: string
         title: Transform
         type: array
@@ -654,10 +755,37 @@ $defs:
       group_by:
         anyOf:
         - type: string
+        - items:
+            type: string
+          type: array
         - type: 'null'
         default: null
-        description: The column whose values are the groups.
+        description: The column whose values are the groups; or several, whose combinations are.
         title: Group By
+      terms:
+        default: []
+        description: 'In place of `group_by`: columns, and interactions such as `arm:site`. Each is a comparison,
+          tested after
+
+          `adjust_for` and the other terms that do not contain it.'
+        items:
+          type: string
+        title: Terms
+        type: array
+      adjust_for:
+        default: []
+        description: Covariates. A column of numbers is a slope, and any other a factor.
+        items:
+          type: string
+        title: Adjust For
+        type: array
+      factors:
+        default: []
+        description: Columns of numbers in `terms` or `adjust_for` to take as categories.
+        items:
+          type: string
+        title: Factors
+        type: array
       paired:
         anyOf:
         - additionalProperties:
@@ -754,6 +882,16 @@ $defs:
         default: null
         description: What to do about missing values; by default what the dataset says, or `refuse`.
         title: Missing
+      distance:
+        anyOf:
+        - type: string
+        - type: 'null'
+        default: null
+        description: 'The distance between observations, by SciPy''s name, such as `braycurtis`, `jaccard`, `cityblock`,
+          `cosine`
+
+          or `correlation`. By default, Euclidean.'
+        title: Distance
       dataset:
         anyOf:
         - type: string
@@ -806,6 +944,7 @@ $defs:
         - sign_flip
         - bootstrap
         - asymptotic
+        - rotation
         title: 'Null'
         type: string
       n_resamples:
@@ -865,7 +1004,10 @@ $defs:
     type: object
   Windows:
     additionalProperties: false
-    description: Successive periods, each compared with a baseline.
+    description: 'Monitoring: calibrated on the data''s own history with `alarms_per_year`, and else the strict
+      test of
+
+      successive periods against a baseline.'
     properties:
       days:
         default: 7
@@ -902,6 +1044,45 @@ $defs:
         minimum: 1
         title: Horizon
         type: integer
+      alarms_per_year:
+        anyOf:
+        - maximum: 52
+          minimum: 0.1
+          type: number
+        - type: 'null'
+        default: null
+        description: 'Judge every day against the network''s own past, and raise about this many network and sensor
+          incidents
+
+          in an ordinary year. It takes the place of `days`, `step`, `baseline` and `horizon`.'
+        title: Alarms Per Year
+      exclude:
+        default: []
+        description: 'Dates kept out of baselines, and spans as their first and last date: `[2024-12-25, [2024-02-05,
+          2024-02-25]]`.'
+        items:
+          anyOf:
+          - format: date
+            type: string
+          - maxItems: 2
+            minItems: 2
+            prefixItems:
+            - format: date
+              type: string
+            - format: date
+              type: string
+            type: array
+        title: Exclude
+        type: array
+      stale_after:
+        anyOf:
+        - maximum: 36500
+          minimum: 1
+          type: integer
+        - type: 'null'
+        default: null
+        description: Raise an outage when the latest readings are more than this many days before today.
+        title: Stale After
     title: Windows
     type: object
 additionalProperties: false

@@ -14,11 +14,16 @@ from mvflow.pipeline.layout import Job, Layout
 from mvflow.report.html.page import render_report
 from mvflow.report.run import Failure, Run
 from mvflow.report.summary import as_tsv, summary_table
+from mvflow.report.text.plain import answer_text, lead_text
+from mvflow.report.text.pooled import pooled_answer
+from mvflow.report.view import View
 from mvflow.storage.files import write_whole
 from mvflow.storage.fingerprint import digest
 from mvflow.storage.store import read_store
 
 log = logging.getLogger("mvflow")
+
+_TOLD = 3
 
 
 def report(config: Config, failures: dict[Job, str]) -> None:
@@ -49,11 +54,28 @@ def report(config: Config, failures: dict[Job, str]) -> None:
     if not told:
         changes.record(layout.changes)
         write_whole(layout.reported, key)
+    _tell_what_stands_out(run)
     warnings = [(*where, text) for where, store in run.results.items() for text in store.attrs["warnings"]]
     for warning in warnings[:10]:
         log.warning("Warning: %s on %s: %s", *warning)
     if len(warnings) > 10:
         log.warning("The report has %d more warnings.", len(warnings) - 10)
+
+
+def _tell_what_stands_out(run: Run) -> None:
+    """For the pooled results of an analysis, or else for its first few datasets."""
+    pooled = {analysis for (analysis, _), results in run.results.items() if "n_datasets" in results}
+    told = 0
+    for (analysis, dataset), results in run.results.items():
+        if "n_datasets" in results:
+            log.info(
+                "\n%s, all datasets together\n%s\n",
+                analysis,
+                answer_text(pooled_answer(View(results), 0).as_answer()),
+            )
+        elif analysis not in pooled and told < _TOLD and "enrichment" in results.attrs:
+            log.info("\n%s on %s\n%s\n", analysis, dataset, lead_text(results))
+            told += 1
 
 
 def _changes_told(layout: Layout, key: str) -> dict[str, Any] | None:

@@ -13,6 +13,7 @@ from typing import Any
 
 from mvflow.config.loading import from_snakemake
 from mvflow.errors import MvflowError
+from mvflow.execution.cluster.slurm_plugin import notice_cancelled_jobs
 from mvflow.pipeline import resources
 from mvflow.pipeline.cleanup import prune_snakemake_logs, unlock_snakemake
 from mvflow.pipeline.layout import REPORT, Job, Layout, ingest_job
@@ -33,6 +34,7 @@ class Rules:
     """Made whenever Snakemake reads the Snakefile: in the process that the user started, and in submitted jobs."""
 
     def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
+        notice_cancelled_jobs()
         self.workflow, self.launched = workflow, bool(config.get("mvflow_launched"))
         self.looking = workflow.output_settings.dryrun or not ONLY_LOOKING.isdisjoint(sys.argv)
         self.standalone = Path(workflow.main_snakefile).with_name("rules") == Path(

@@ -1,7 +1,6 @@
 """`Dataset.mvflow`: the report's table, words and pictures for results in Python."""
 
 import os
-import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,8 +15,8 @@ from mvflow.report.summary import result_columns
 from mvflow.report.text.answer import Answer, answer
 from mvflow.report.text.cautions import Caution, cautions
 from mvflow.report.text.incidents import incident_answer
+from mvflow.report.text.plain import answer_text, labelled
 from mvflow.report.text.pooled import is_pooled, pooled_answer
-from mvflow.report.text.words import effect_text, p_text, shortened
 from mvflow.report.view import View
 
 if TYPE_CHECKING:
@@ -80,8 +79,8 @@ class Results:
         Parameters
         ----------
         kind
-            `pvalues`, `effects`, `methods`, `pairs`, `over`, `pairs_over` or `history`; for one finding,
-            `ordination`, `null` or `drivers`; for a study, `power`; for incidents, `timeline` or `band`.
+            `pvalues`, `effects`, `methods`, `pairs`, `over`, `pairs_over`, `themes` or `history`; for one
+            finding, `ordination`, `null` or `drivers`; for a study, `power`; for incidents, `timeline` or `band`.
             By default the first that the report shows.
         finding
             Which of the top findings, from 0.
@@ -152,40 +151,10 @@ class Summary:
     _cautions: list[Caution]
 
     def __repr__(self) -> str:
-        blocks = [
-            textwrap.fill(self._answer.headline, 100),
-            _labelled(self._answer.lines),
-            self._strongest(),
-            _labelled([(caution.level.capitalize(), caution.text) for caution in self._cautions]),
-        ]
-        return "\n\n".join(filter(None, blocks))
-
-    def _strongest(self) -> str:
-        rows = [
-            (
-                shortened(f"{row.name} {row.subtitle}", 44),
-                p_text(row.pvalue_fdr),
-                effect_text(row.effect_size),
-                shortened(row.drivers, 30),
-            )
-            for _, row in self._answer.rows
-        ]
-        if not rows:
-            return ""
-        rows.insert(0, ("Strongest", "Corrected p", "Effect size", "Driven by"))
-        width = max(len(row[0]) for row in rows)
-        return "\n".join(
-            f"{name:<{width}}  {p:>11}  {effect:>11}  {drivers}" for name, p, effect, drivers in rows
-        )
+        told = labelled([(caution.level.capitalize(), caution.text) for caution in self._cautions])
+        return "\n\n".join(filter(None, [answer_text(self._answer), told]))
 
     def _repr_html_(self) -> str:
         from mvflow.report.templating import render
 
         return render("notebook.html", answer=self._answer, cautions=self._cautions)
-
-
-def _labelled(lines: list[tuple[str, str]]) -> str:
-    return "\n".join(
-        textwrap.fill(text, 100, initial_indent=f"{label:<15}", subsequent_indent=" " * 15)
-        for label, text in lines
-    )

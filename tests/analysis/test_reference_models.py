@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from shared_data import shared
 
 import mvflow
-from shared_data import shared
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 ENTRIES = json.loads((REFERENCE / "model_values.json").read_text())

@@ -9,7 +9,13 @@ from mvflow.monitoring.incidents import is_calibrated
 from mvflow.report.html.table_data import packed_table
 from mvflow.report.incident_section import incident_section
 from mvflow.report.plots import pooled_plots
-from mvflow.report.plots.pictures import Picture, dataset_pictures, finding_pictures, overview_pictures
+from mvflow.report.plots.pictures import (
+    Picture,
+    dataset_pictures,
+    finding_pictures,
+    overview_pictures,
+    theme_picture,
+)
 from mvflow.report.run import Run
 from mvflow.report.study_section import study_section
 from mvflow.report.summary import summary_table
@@ -79,6 +85,7 @@ def render_report(run: Run) -> str:
         answers=[titled for each in analyses.values() for titled in _answers(each, raised)],
         pooled=[each for view in pooled for each in _pooled(view, analyses.get(view.analysis, []))],
         failed=joined((" on ".join(filter(None, [each.name, each.dataset])) for each in run.failures), 3),
+        theme_picture=theme_picture,
         cautions=raised,
         changes=run.changes if run.changes and run.changes.get("previous_time") else None,
         table=packed_table(summary_table(tested), every, meanings) if every else None,

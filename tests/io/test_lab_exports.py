@@ -214,3 +214,10 @@ def test_known_formats_are_refused_by_name(read, name, content, words):
 
 def test_a_text_table_is_read_whatever_a_converter_called_it(read):
     assert_reads_as(read("# Constructed from biom file\n" + COUNTS.to_csv(sep="\t"), "t.biom"), COUNTS)
+
+
+def test_real_10x():
+    folder = shared("cases/real_10x_mtx")
+    names = [pd.read_csv(folder / f"{n}.tsv.gz", sep="\t", header=None)[0] for n in ("features", "barcodes")]
+    expected = pd.DataFrame(scipy.io.mmread(folder / "matrix.mtx.gz").toarray(), *names)
+    assert_reads_as(mvflow.read(folder), expected)

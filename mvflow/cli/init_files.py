@@ -14,7 +14,7 @@ from mvflow.io.feature_names import SYMBOL_HEADER, unversioned
 from mvflow.io.fingerprint import companions, data_files
 from mvflow.io.ingest import read_coordinates
 from mvflow.io.labelled import identifiers
-from mvflow.io.parsing.table import Table, TableOptions, read_table
+from mvflow.io.parsing.table import WORKBOOKS, Table, TableOptions, read_table
 from mvflow.io.parsing.table_layout import squeezed
 from mvflow.io.parsing.text import first_text, suffix
 from mvflow.io.readers.bookkeeping import names_features
@@ -242,7 +242,8 @@ def _one_for_each_sample(files: list[str]) -> list[str]:
 
 def _is_one_sample(path: str) -> bool:
     found = recognise(path, DatasetSpec(path="*"))
-    return found is ONE_SAMPLE or (found is MATRIX_TABLE and bool(_ONE_FEATURECOUNTS.match(first_text(path))))
+    is_text = found is MATRIX_TABLE and suffix(path) not in WORKBOOKS
+    return found is ONE_SAMPLE or (is_text and bool(_ONE_FEATURECOUNTS.match(first_text(path))))
 
 
 def _shared_start(names: Sequence[str]) -> str:

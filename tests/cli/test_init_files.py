@@ -3,6 +3,7 @@
 import itertools
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from mvflow.cli.init_files import Roles, sort_files
@@ -48,6 +49,17 @@ def test_a_third_file_never_displaces_the_sheet(other, role):
         assert list(roles.feature_names.values() if role == "feature_names" else getattr(roles, role)) == [
             other
         ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "save"), [("xlsx", pd.DataFrame.to_excel), ("parquet", pd.DataFrame.to_parquet)]
+)
+def test_tables_that_are_not_text(kind, save):
+    pytest.importorskip("openpyxl")
+    files = [f"{name}.{kind}" for name in ("counts", "sheet", "symbols")]
+    for name in files:
+        save(pd.read_csv(Path(name).with_suffix(".csv")), name, index=False)
+    assert sort_files(files, None) == Roles({files[0]: files[1]}, feature_names={files[0]: files[2]})
 
 
 def test_a_taxonomy_alone_is_no_sheet():

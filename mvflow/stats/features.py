@@ -66,8 +66,7 @@ def sums_of_squares(model: Model, residuals: Floats) -> Squares:
 
 def effects(model: Model, x: Floats) -> Floats:
     """The coefficient, in the features' own units. For several groups, the range of their adjusted means."""
-    regressors = model.values[model.moves.labels]
-    coefficients = np.linalg.pinv(model.tested.T @ regressors) @ (model.tested.T @ x)
+    coefficients = np.linalg.pinv(model.tested.T @ model.regressors) @ (model.tested.T @ x)
     if len(coefficients) == 1:
         return np.asarray(coefficients[0])
     return np.asarray(coefficients.max(axis=0, initial=0.0) - coefficients.min(axis=0, initial=0.0))

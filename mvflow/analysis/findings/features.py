@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from mvflow.analysis import tiling
 from mvflow.analysis.contrasts import Contrast
 from mvflow.analysis.findings.reference import oriented
 from mvflow.analysis.plan import Plan
 from mvflow.analysis.reduction import Reduce
 from mvflow.analysis.source import Source
 from mvflow.analysis.tasks import Tile
-from mvflow.analysis.tiling import TASK_SECONDS, pieces
 from mvflow.arrays import Bools, Floats, Ints
 from mvflow.execution.runner import Arrays
 from mvflow.stats import features
@@ -26,7 +26,7 @@ _HELD_AT_ONCE = 2**22
 
 def whole_tile(plan: Plan, p: int, hypotheses: Ints, columns: Ints, seconds: float) -> dict[str, Any]:
     """The common fields of a tile of contrast `p` that reads these columns, whichever its hypotheses hold."""
-    (piece,) = pieces(plan, p, plan.contrasts[p].hypotheses[:1], [lambda d: TASK_SECONDS])
+    (piece,) = tiling.pieces(plan, p, plan.contrasts[p].hypotheses[:1], [lambda d: tiling.TASK_SECONDS])
     return piece | {"hypotheses": hypotheses, "columns": [columns], "seconds": seconds}
 
 
@@ -97,7 +97,9 @@ def feature_effects(plan: Plan, reduce: Reduce) -> Iterator[tuple[int, FeatureEf
 
 def _fit_tiles(plan: Plan, p: int, columns: Ints) -> Iterator[Fit]:
     each = _SECONDS_A_VALUE * len(plan.contrasts[p].rows.rows)
-    for some in np.array_split(columns, min(len(columns), 1 + int(each * len(columns) / TASK_SECONDS))):
+    for some in np.array_split(
+        columns, min(len(columns), 1 + int(each * len(columns) / tiling.TASK_SECONDS))
+    ):
         yield Fit(**whole_tile(plan, p, np.empty(0, int), some, each * len(some)))
 
 

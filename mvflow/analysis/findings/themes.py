@@ -20,7 +20,8 @@ from mvflow.stats.effects import thinned
 from mvflow.stats.features import adjusted
 from mvflow.stats.themes import representatives
 
-_MAPPED_THEMES, _MAPPED_FEATURES, _MAPPED_ROWS = 12, 5, 200
+_MAPPED_THEMES, _MAPPED_FEATURES, _MAPPED_ROWS = 12, 60, 200
+_MAPPED_OF_A_THEME = 20
 _TRAILING = 1e-6
 """The weight of a feature that does not lead: enough to group sets in which none does."""
 
@@ -47,7 +48,7 @@ class HeatRows(Tile):
             "groups": self.groups,
         }
         rows |= {"labels": labels[shown].tolist(), "rows": self.rows.rows[shown].tolist()}
-        rows["centred"] = self.grouping.groups > 1
+        rows["centred"] = self.model.has_intercept
         yield chunk("mapped", ["json"], [((self.hypotheses[0], self.comparison), json.dumps(rows))])
 
 
@@ -93,9 +94,9 @@ def _leading(columns: Ints, effects: FeatureEffects) -> Ints:
 
 def _heat_tiles(plan: Plan, p: int, leading: dict[int, Ints]) -> Iterator[HeatRows]:
     """A feature is shown under the first theme that has it."""
-    shown = np.empty(0, int)
+    shown, most = np.empty(0, int), min(_MAPPED_FEATURES // len(leading), _MAPPED_OF_A_THEME)
     for h, columns in leading.items():
-        if len(columns := columns[~np.isin(columns, shown)][:_MAPPED_FEATURES]):
+        if len(columns := columns[~np.isin(columns, shown)][:most]):
             shown = np.append(shown, columns)
             tile = whole_tile(plan, p, np.array([h]), columns, 0.002)
             yield HeatRows(**tile, names=feature_names(plan, columns), groups=plan.contrasts[p].groups)

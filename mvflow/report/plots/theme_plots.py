@@ -39,7 +39,9 @@ def heat_map(standout: Standout) -> Figure:
             np.arange(len(ids) + 1), edges, rows["values"], cmap=_COLOURS, vmin=-_LIMIT, vmax=_LIMIT
         )
         ticks += (edges[:-1] + 0.5).tolist()
-        lines = textwrap.wrap(shortened(title, 120), 38, max_lines=min(3, len(edges) - 1), placeholder="…")
+        lines = textwrap.wrap(
+            shortened(title.replace("_", " "), 120), 34, max_lines=min(3, len(edges) - 1), placeholder="…"
+        )
         ax.text(1.02, edges.mean(), "\n".join(lines), transform=ax.get_yaxis_transform(), va="center", size=8)
     ax.set(xlim=(0, len(ids)), ylim=(tops[-1] - _GAP, 0), frame_on=False)
     ax.set_title("Leading features of the top themes", y=1 + 0.25 / (_ROW * tops[-1]))

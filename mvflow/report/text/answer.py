@@ -32,7 +32,8 @@ class Answer:
 
 def answer(view: View) -> Answer:
     first, *further = (replace(_differs(part), standouts=standouts(part)) for part in view.parts)
-    return replace(first, further=further)
+    differs = view.enriched[:, view.main].any() or any(each.differs for each in (first, *further))
+    return replace(first, differs=bool(differs), further=further)
 
 
 def _differs(view: View) -> Answer:
@@ -45,11 +46,29 @@ def _differs(view: View) -> Answer:
     who = subject(view)
     claim = f"{who} differ" if differs else f"No evidence that {who} differ"
     claim = "The" + claim[3:] if claim.startswith("the ") else claim
+    if len(view.hypotheses) > 1 and _hopeless(view):
+        return Answer("There are too few observations to tell.", False, [*lines, ("Evidence", _floor(view))])
     if len(view.hypotheses) == 1:
         headline = f"{claim} (p = {p_text(view.strongest(1)[0].pvalue)})."
         return Answer(headline, differs, [*lines, *_of_one(view), *_pairs(view)])
     lines += [*_of_many(view), *_pairs(view), *_other_methods(view)]
     return Answer(f"{claim} {_how_many(view)}.", differs, lines, rows)
+
+
+def _hopeless(view: View) -> bool:
+    """Whether no p-value could have reached alpha, however large the differences."""
+    place = np.s_[:, view.main, view.lead]
+    floors = view["pvalue"][place][view["at_floor"][place] & (view["null"][place] == "enumerated")]
+    return not view.n_findings and len(floors) > 0 and bool(floors.min() > view.alpha)
+
+
+def _floor(view: View) -> str:
+    place = np.s_[:, view.main, view.lead]
+    reached = counted(int(view["at_floor"][place].sum()), "test has", "tests have")
+    return (
+        f"{reached} the smallest p-value that relabelling so few can give, {p_text(view.strongest(1)[0].pvalue)}. "
+        "`null: rotation` has no such floor, and assumes roughly normal errors."
+    )
 
 
 def _how_many(view: View) -> str:

@@ -8,7 +8,7 @@ from mvflow.report.view import Row, View
 _MARKS = {"up": " ↑", "down": " ↓", "wider": " (wider)", "narrower": " (narrower)"}
 _MEANINGS = {
     "groups": "higher in {up} than in {reference}",
-    "pairs": "higher at {up} than at {reference}",
+    "pairs": "higher in {up} than in {reference}",
     "slope": "rising with {up}",
     "centre": "above the centre",
     "interaction": "a positive coefficient of the interaction",

@@ -14,7 +14,7 @@ from mvflow.report.text.words import Line, counted, joined, p_text, percent, sho
 from mvflow.report.view import Row, View
 
 _THEMES, _THEMES_OF_A_PAIR, _PAIRS = 20, 6, 6
-_CLOSEST = 3
+_CLOSEST, _FEW_THEMES = 3, 5
 _BROAD = 0.1
 """A difference is broad if more than this share of the sets differ at all."""
 _FEW_OBSERVATIONS = 10
@@ -97,6 +97,8 @@ def _standout(view: View, c: int, most: int) -> Standout:
     lines = [("Direction", meaning)] if (meaning := meaning_of_up(view, c)) else []
     if any(theme.row.direction == "mixed" for theme in themes):
         lines = [("Direction", f"{meaning} A mixed set has features that go both ways.")]
+    if len(members) < _FEW_THEMES and len(others):
+        lines.append(("Next closest", _closest(view, c, others)))
     heat_map = [(theme.row.label, json.loads(theme.row.heat_map)) for theme in themes if theme.row.heat_map]
     same_rows = [(label, rows) for label, rows in heat_map if rows["ids"] == heat_map[0][1]["ids"]]
     return Standout(headline, lines + background, themes, len(members) - len(themes), same_rows)
@@ -119,7 +121,7 @@ def _closest(view: View, c: int, order: np.ndarray) -> str:
     named = joined(f"{shortened(row.label, 60)} ({p_text(row.pvalue_enrichment_fdr)})" for row in rows)
     few = view["n_obs"][order[0], c, 0] < _FEW_OBSERVATIONS
     return (
-        f"By corrected p-value: {named}."
+        f"{named}, with their corrected p-values."
         + " So few observations can show only the clearest enrichment." * int(few)
     )
 

@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc, stdtr
 
 from mvflow.analysis.contrasts import Contrast
+from mvflow.analysis.findings.reference import oriented
 from mvflow.analysis.selection import Selection
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source
@@ -205,7 +206,7 @@ class _Study:
         )
         remedy = f"`adjust_for: {name}`" + f" with `factors: {name}`" * is_number
         if table.shape[1] == 2 and not (self.analysis.terms or self.analysis.paired):
-            pair = ", ".join(self.contrast.groups)
+            pair = ", ".join(oriented(self.contrast.direction)[1][1:])
             remedy += f", or `paired: {{{column}: [{pair}]}}` with `pair_by: {name}`"
         return Notice(
             f"Each '{name}' has one observation for each {self.name}, so the samples look paired, but they are "

@@ -22,9 +22,6 @@ _LIKELY = re.compile(
 )
 _UNLIKELY = re.compile(r"batch|lane|plate|rep(licate)?$|cell.?type|^year$")
 _INCIDENTAL = ("file", "split", "week", "month", DEPTH)
-_CONTROL = re.compile(
-    r"(?i)control|ctr?l|un(treated|trt)|normal|healthy|wt|wild.?type|vehicle|placebo|mock|before|pre"
-)
 
 
 @dataclass
@@ -79,10 +76,7 @@ def _of_groups(counts: dict[str, Counter[str]], fewest: int) -> Draft | None:
 
     name = min(usable, key=rank)
     draft, labels = Draft(f"Do the groups of '{name}' differ?", {"group_by": name}), usable[name]
-    controls = [label for label in labels if _CONTROL.fullmatch(label)]
-    if len(labels) == 2 and len(controls) == 1:  # the second group is the reference
-        draft.settings["where"] = {name: sorted(labels, key=controls.__contains__)}
-    elif len(labels) < len(counts[name]):
+    if len(labels) < len(counts[name]):
         draft.settings["where"] = {name: labels}
     return draft
 

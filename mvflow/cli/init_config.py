@@ -31,7 +31,7 @@ _REASONS = {
     "min_count": "leaves out features that are hardly ever counted",
     "transform": "puts the observations on a common scale",
     "missing": "or refuse, drop_features, drop_observations, impute",
-    "where": "the groups to compare; of two, the second is the reference",
+    "where": "the other groups have too few observations",
     "adjust_for": "compares each subject with itself",
     "strata": "labels are shuffled within these",
     "blocks": "the observations of each move together",
@@ -214,7 +214,9 @@ def _render(datasets: dict[str, "Dataset"], analyses: dict[str, _Analysis], outp
             lines += _comment("Columns for `group_by`, `where`, `adjust_for` and `strata`:", 4)
             lines += [line for column in analysis.columns for line in _comment(f"  {column}", 4)]
         if analysis.columns and 0 < analysis.dataset.days < _DAYS_TO_WATCH:
-            advice = f"With {_DAYS_TO_WATCH} days of history, an analysis with `windows: {{alarms_per_year: 4}}` raises alarms."
+            advice = (
+                f"With {_DAYS_TO_WATCH} days of history, `windows: {{alarms_per_year: 4}}` can raise alarms."
+            )
             lines += _comment(advice, 4)
         lines.append("")
     return "\n".join(lines)

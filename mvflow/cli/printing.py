@@ -4,14 +4,19 @@ import pandas as pd
 import xarray as xr
 
 from mvflow.analysis.columns import COLUMNS
+from mvflow.report.text.direction import signed_drivers
+from mvflow.report.text.plain import direction_text, lead_text
+from mvflow.report.view import View
 
 
 def print_results(results: xr.Dataset, top: int) -> None:
-    """The groups, the smallest p-values, and then the notes and warnings."""
+    """The groups, the sets that stand out, the smallest p-values, and then the notes and warnings."""
     if results.attrs["design"] != "terms":
         groups = zip(results.attrs["groups"], results.attrs["group_sizes"], strict=True)
         print("Groups: " + ", ".join(f"{name} ({size})" for name, size in groups))
     print()
+    if lead := lead_text(results, most=top):
+        print(lead, "Differs at all:", sep="\n\n")
     rows = results[list(COLUMNS)].to_dataframe().reset_index()
     shown = rows.sort_values(["pvalue", "effect_size"], ascending=[True, False], kind="stable").head(top)
     print(_table(results, shown).to_string(index=False, float_format="{:.4g}".format, na_rep="-"), end="\n\n")
@@ -21,7 +26,9 @@ def print_results(results: xr.Dataset, top: int) -> None:
         found = (rows["pvalue_fdr"] <= alpha).sum()
         print(f"{found:,} of {len(rows):,} tests have pvalue_fdr <= {alpha:g}.{rest}")
     elif any(rows["drivers"]):
-        print(f"The features that differ most: {rows['drivers'].iloc[0]}")
+        print(f"The features that differ most: {signed_drivers(View(results).row((0, 0, 0)))}")
+    if meaning := direction_text(results):
+        print(meaning)
     if shown["at_floor"].any():
         print("The smallest p-values are the least that these groups and this number of replicates allow.")
     for note in dict.fromkeys(filter(None, [*results.attrs["notes"], *shown["note"]])):
@@ -35,7 +42,8 @@ def _table(results: xr.Dataset, shown: pd.DataFrame) -> pd.DataFrame:
     columns += ["comparison"] * (results.sizes["comparison"] > 1 or results.attrs["design"] == "terms")
     columns += ["method", "n_features", "statistic", "effect_size"]
     columns += ["r_squared"] * bool(shown["r_squared"].notna().any())
-    columns += ["direction", "reference"] * any(shown["direction"])
+    columns += ["direction"] * any(shown["direction"])
+    columns += ["reference"] * (shown["reference"].nunique() > 1)
     columns += ["pvalue"] + ["pvalue_fdr", "pvalue_fwer"] * (results["pvalue"].size > 1) + ["null"]
     columns += ["status"] * bool((shown["status"] != "ok").any())
     descriptions = shown["description"].str.replace(r"^(https?://.*|na)$", "", regex=True).str[:40]

@@ -1,13 +1,14 @@
 """A square matrix of distances between the observations, as a dataset."""
 
 import re
+import unicodedata
 
 import numpy as np
 import xarray as xr
 
 from mvflow.arrays import Floats
 from mvflow.errors import MvflowError, listing
-from mvflow.io.labelled import as_text, identifiers, labelled, numbered
+from mvflow.io.labelled import as_text, identifiers, labelled, numbered, repeated
 from mvflow.io.parsing.table import TableOptions, read_table
 from mvflow.io.readers.formats import MATRIX_TABLE, read_file, recognise
 from mvflow.io.spec import DatasetSpec
@@ -104,12 +105,19 @@ def _refuse_oblong(shape: tuple[int, ...], path: str) -> None:
 
 
 def _places(rows: np.ndarray, columns: np.ndarray, path: str) -> list[int]:
-    """The column of each row. R may have put an X before a column's name, and dots for its punctuation."""
-    place = {name: i for i, name in enumerate(columns)}
-    spelt = [name if name in place else re.sub(r"^(?=[\d_])", "X", re.sub(r"\W", ".", name)) for name in rows]
-    if unmatched := [row for row, name in zip(rows, spelt, strict=True) if name not in place]:
+    """The column of each row: of the same name, or else the only one that is spelt alike."""
+    exact = {name: i for i, name in enumerate(columns)}
+    alike = {_plain(name): i for i, name in enumerate(columns)}
+    places = [exact.get(name, alike.get(_plain(name), -1)) for name in rows]
+    unclear = {-1, *repeated(places)}
+    if unmatched := [row for row, i in zip(rows, places, strict=True) if i in unclear]:
         raise MvflowError(
-            f"`distances`: {path} has no column for the row {listing(unmatched, 4)}; its columns are "
-            f"{listing(columns, 4)}. Give rows and columns the same identifiers."
+            f"`distances`: {path} has no column of its own for the row {listing(unmatched, 4)}; its columns are "
+            f"{listing(columns, 4)}. Give rows and columns the same, unique identifiers."
         )
-    return [place[name] for name in spelt]
+    return places
+
+
+def _plain(name: str) -> str:
+    """A name without what R and spreadsheets change in a header: case, punctuation, an X before a digit."""
+    return re.sub(r"^x(?=[\d_])", "", re.sub(r"\W", ".", unicodedata.normalize("NFC", name).casefold()))

@@ -1,11 +1,15 @@
 """`mvflow init`, `mvflow compare` and `mvflow append`, as a user runs them."""
 
+import os
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import pdist, squareform
 from typer.testing import CliRunner
 
 import mvflow
@@ -71,7 +75,7 @@ def test_init_gives_each_file_its_role():
     run("init sets.csv sheet.csv 'read counts.tsv' --output study/config.yaml")
     config = checked("study/config.yaml")
     (spec,), (analysis,) = config.datasets.values(), config.analyses.values()
-    assert (Path(spec.samples).name, spec.transform) == ("sheet.csv", ["cpm", "log2p1"])
+    assert (Path(spec.samples).name, spec.transform) == ("sheet.csv", ["thin", "tmm", "log2p1"])
     assert (analysis.where, Path(analysis.sets).name, analysis.ignore_case) == (
         {"group": ["NO", "17:30"]},
         "sets.csv",
@@ -88,6 +92,13 @@ def test_init_makes_one_dataset_of_a_series_of_long_tables():
     assert (Path(spec.path).name, spec.time, spec.sensor) == ("week*.csv", ["Time stamp"], ["Station"])
 
 
+def test_init_watches_a_long_series():
+    times = pd.date_range("2020-01-06", periods=120 * 4, freq="6h", name="time")
+    pd.DataFrame(RNG.normal(size=(len(times), 3)), times, ["s1", "s2", "s3"]).to_csv("long.csv")
+    run("init long.csv")
+    assert checked().analyses["long_watch"].windows.alarms_per_year == 4
+
+
 def test_init_writes_a_sheet_when_only_the_names_give_groups():
     pd.DataFrame(
         RNG.normal(size=(3, 4)), pd.Index(list("XYZ"), name="gene"), ["wt_1", "ko_1", "wt_2", "ko_2"]
@@ -95,6 +106,106 @@ def test_init_writes_a_sheet_when_only_the_names_give_groups():
     run("init m.csv")
     (spec,) = checked().datasets.values()
     assert pd.read_csv(spec.samples)["group"].tolist() == ["wt", "ko", "wt", "ko"]
+
+
+def write_counts(names, sheet):
+    """Synthetic estimated counts by Ensembl identifier, with their sheet, their symbols and a set."""
+    genes = pd.Index([f"ENSG{i:011}" for i in range(80)], name="gene_id")
+    counts = RNG.poisson(RNG.lognormal(4, 2, (80, 1)), (80, len(names))) * RNG.choice([1, 1.037], (80, 1))
+    pd.DataFrame(counts, genes, names).to_csv("counts.csv")
+    pd.DataFrame(sheet, pd.Index(names, name="id")).to_csv("sheet.csv")
+    pd.DataFrame({"symbol": [f"GENE{i}" for i in range(80)]}, genes).to_csv("symbols.csv")
+    Path("sets.gmt").write_text("first\tna\t" + "\t".join(f"GENE{i}" for i in range(20)))
+
+
+def test_init_drafts_a_small_paired_study_of_counts():
+    write_counts(
+        list("abcdefgh"), {"dex": ["control", "treated"] * 4, "celltype": np.repeat(list("PQRS"), 2)}
+    )
+    Path("readme.csv").write_text("what,who\nRNA,us\nDNA,them\n")
+    output = run("init counts.csv sheet.csv symbols.csv sets.gmt readme.csv")
+    for line in (
+        "identifiers: gene_id",
+        "labels: dex, celltype",
+        "symbols.csv: names of",
+        "Left out readme.csv",
+    ):
+        assert line in output
+    config = checked()
+    (spec,), (analysis,) = config.datasets.values(), config.analyses.values()
+    assert (Path(spec.feature_names).name, spec.min_count, spec.transform[0]) == ("symbols.csv", 10, "thin")
+    assert (analysis.adjust_for, analysis.null) == (["celltype"], "rotation")
+    assert (analysis.group_by, Path(analysis.sets).name) == ("dex", "sets.gmt")
+
+
+def test_init_says_why_sets_do_not_fit_and_uses_a_column_of_symbols():
+    write_counts(list("abcdefgh"), {"arm": ["x", "y"] * 4})
+    output = run("init counts.csv sheet.csv sets.gmt")
+    assert "symbols (GENE0, " in output
+    assert "Ensembl identifiers (ENSG00000000000, " in output
+    pd.read_csv("symbols.csv").merge(pd.read_csv("counts.csv")).to_csv("both.csv", index=False)
+    run("init both.csv sheet.csv sets.gmt -o both.yaml")
+    assert checked("both.yaml").datasets["both"].feature_names == "symbol"
+
+
+def test_init_sums_the_cells_of_each_donor():
+    donors = np.repeat([f"D{i}" for i in range(8)], 5)
+    write_counts([f"cell{i}" for i in range(40)], {"donor": donors, "arm": np.repeat(["x", "y"], 20)})
+    assert "'donor', which is nested in 'arm'" in run("init counts.csv sheet.csv")
+    assert checked().datasets["counts"].aggregate_by == ["donor", "arm"]
+
+
+def test_init_and_compare_recognise_distances():
+    x, ids = RNG.normal(size=(10, 3)), list("abcdefghij")
+    pd.DataFrame(squareform(pdist(x)), ids, ids).to_csv("d.csv")
+    pd.DataFrame({"id": ids, "arm": ["x"] * 5 + ["y"] * 5})[::-1].to_csv("sheet.csv", index=False)
+    run("init d.csv sheet.csv")
+    assert checked().datasets["d"].distances
+    output = run("compare d.csv --samples sheet.csv -g arm -m permanova")
+    assert f" {mvflow.compare(x[:5], x[5:], method='permanova').statistic:.4g} " in output
+
+
+@pytest.mark.parametrize(
+    ("options", "settings"),
+    [
+        (
+            "-g arm --adjust-for age,site --factors site",
+            {"group_by": "arm", "adjust_for": ["age", "site"], "factors": "site"},
+        ),
+        ("--terms age --terms arm:site --null rotation", {"terms": ["age", "arm:site"], "null": "rotation"}),
+        ("-g arm -g site --distance cityblock", {"group_by": ["arm", "site"], "distance": "cityblock"}),
+        ("-g arm --strata site", {"group_by": "arm", "strata": "site"}),
+        ("-g site --blocks pair", {"group_by": "site", "blocks": "pair"}),
+        ("--paired arm=1,0 --pair-by pair", {"paired": {"arm": [1, 0]}, "pair_by": "pair"}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_compare_takes_the_design(options, settings):
+    labels = {
+        "arm": [0, 1] * 12,
+        "site": np.repeat([1, 2, 3], 8),
+        "pair": np.arange(24) // 2,
+        "age": RNG.random(24),
+    }
+    named = [name for name in labels if name in options.replace("--pair", "")]
+    frame = pd.DataFrame(RNG.normal(size=(24, 2)), columns=["x", "y"]).assign(**labels)
+    frame[["x", "y", *named]].to_csv("trial.csv", index=False)
+    output = run(f"compare trial.csv {options} -m energy --n-resamples 199")
+    array = mvflow.read("trial.csv", labels=named)
+    expected = mvflow.compare_many(array, methods="energy", n_resamples=199, **settings)
+    for name in ("statistic", "pvalue"):
+        assert all(f"{value:.4g}" in output.split() for value in expected[name].values.ravel())
+
+
+def test_labels_beyond_an_ascii_locale():
+    frame = pd.DataFrame(RNG.normal(size=(8, 2)), columns=["x", "y"]).assign(région=["Sardinië", "Elba"] * 4)
+    frame.to_csv("d.csv", index=False)
+    run("init d.csv")
+    plain = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = subprocess.run(
+        [sys.executable, "-m", "mvflow", "check"], env=plain, capture_output=True, check=True
+    )
+    assert rb"Sardini\xeb (4)" in done.stdout
 
 
 def test_append_creates_extends_and_repeats():

@@ -49,7 +49,7 @@ def test_distances_can_be_declared_features(read):
     ("frame", "message"),
     [
         (SQUARE.iloc[:3], "3 x 4 values"),
-        (SQUARE.rename(columns={"c": "e"}), "no column for the row c"),
+        (SQUARE.rename(columns={"c": "e"}), "no column of its own for the row c"),
         (1 - SQUARE, "has 1 from 01 to 01.*similarities"),
         (-SQUARE, "cannot be negative"),
         (SQUARE * np.tri(4), "0 from 01 to b-2.*symmetric"),

@@ -82,7 +82,14 @@ def _sensor_settings(table: Table, spec: DatasetSpec, group_by: str | None) -> d
     values = [name for name in readings if VALUE_NAME.fullmatch(squeezed(name))]
     if sensor and not (spec.value or by_day) and len(readings) > len(values) == 1:
         found["value"] = values[0]
-    return found
+    dates_only = not (spec.time or by_day or has_clock) and table.holds_text(time[0])
+    foldable = (sensor and 1 in (len(readings), len(values))) or pd.Index(seconds).is_unique
+    return {} if dates_only and not (foldable or spec.value or _has_name(table)) else found
+
+
+def _has_name(table: Table) -> bool:
+    """Whether there is a column that a matrix would take for its identifiers, and a station's table for its own."""
+    return any(squeezed(name) in ("name", "id") for name in table.names[:20])
 
 
 def _seconds(table: Table, time: list[int], spec: DatasetSpec) -> np.ndarray:
@@ -103,14 +110,16 @@ def _is_series(table: Table, time: list[int], has_clock: bool, seconds: np.ndarr
     names = [squeezed(name) for name in table.names[:20]]
     for i, name in enumerate(names):
         identifies = name and (ID_HEADER.fullmatch(name) or FEATURE_HEADER.fullmatch(name))
-        if identifies and table.holds_text(i) and len(table.factors(i)[1]) == len(table):
+        if identifies and (table.holds_text(i) or not has_clock) and len(table.factors(i)[1]) == len(table):
             return False
     days = np.unique(seconds // DAY_SECONDS)
     if has_clock:
         return len(np.unique(seconds)) > len(days) or not table.holds_text(time[0])
     daily = len(days) >= 7 and np.median(np.diff(days)) == 1
     # Plain dates that name the rows of a wide table serve as they are.
-    return bool(daily and (not table.holds_text(time[0]) or any(map(names_sensor, names))))
+    return bool(
+        daily and (not table.holds_text(time[0]) or _has_name(table) or any(map(names_sensor, names)))
+    )
 
 
 def _gap_words(table: Table) -> list[str]:

@@ -91,14 +91,17 @@ EXPORTS = {
         {"time": ISO, "latitude": 48.2, "longitude": -68.4}, below="UTC,degrees_north,degrees_east,1,hPa\n"
     ),
     "HOBO": '"Plot Title: pond"\n'
-    + table({"#": ROWS + 1, "Date Time, GMT-05:00": at("%m/%d/%y %I:%M:%S %p")}, Stopped=""),
+    + table({"#": ROWS + 1, "Date Time, GMT-05:00": at("%m/%d/%y %I:%M:%S %p")}, Stopped="", Ended=""),
+    "CIMIS": table({"Stn Id": 2, "Date": DATE, "Hour (PST)": [f"{h + 1:02}00" for h in HOURS]}),
+    "rounded day numbers": table({"t": np.round(DAY_NUMBERS, 4)}),
+    "site above": "Station,ABC,\nHeight,2,m\n" + table({"time": STAMP}, below="Serial,12,34\n") + "EOF\n",
     "ThingSpeak": table({"created_at": STAMP + " UTC", "entry_id": ROWS + 900}, air_qc=ROWS % 2),
 }
 
 
 @pytest.mark.parametrize("export", EXPORTS)
 def test_exports_give_their_sensors_and_nothing_else(guess, export):
-    array = guess(EXPORTS[export], ignore=["Stopped"] * (export == "HOBO"))
+    array = guess(EXPORTS[export], ignore=["Stopped", "Ended"] * (export == "HOBO"))
     assert array["sensor"].values.tolist() == ["air", "baro"]
     np.testing.assert_array_equal(array, FOLDED)
     np.testing.assert_array_equal(array["day"], TIMES[::24])
@@ -180,6 +183,8 @@ def test_a_station_s_daily_values(guess):
         {"sample": [f"s{i}" for i in ROWS], "date": DATE, "hour": HOURS},
         {"date": DATE, "group": np.tile(["a", "b"], 168)},
         {"date": pd.date_range("2024-01-01", periods=len(ROWS)), "min": ROWS % 7},
+        {"date": DATE, "site": np.tile(list("abcdefghijklmnopqrstuvwx"), 14)},
+        {"date": DATE, "hours": ROWS % 5 + 5},
         {"income": ROWS + 45_000, "time": ROWS + 1},
     ],
 )

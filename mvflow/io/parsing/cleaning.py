@@ -14,6 +14,7 @@ from mvflow.io.parsing import numbers
 from mvflow.io.parsing.table_layout import cell_kind, column_kinds, is_remark, is_unit, names_units
 
 _MOST_UNIT_ROWS = 6
+_TIME = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T].+|(19|20)\d\d[01]\d[0-3]\d\d{2,6}")
 _TOTAL = re.compile(r"(?i)(grand )?totals?:?|sum|summe|average|mean")
 _DATA_WITH_HASH = re.compile(
     r"#(\d|N/A|[A-Z/0]+[!?]|CLASS)"
@@ -61,7 +62,7 @@ class Cleaner:
     ) -> None:
         for row in range(len(first) - 1, 0, -1):
             cell = first[row].as_py().strip()
-            footnote = bare[row] and is_remark([cell]) and len(cell.split()) > 1 + self.ragged
+            footnote = bare[row] and is_remark([cell]) and (len(cell.split()) > 2 or not self.ragged)
             if footnote or (self.totals and _TOTAL.fullmatch(cell)):
                 remark[row] = True
             elif not (empty[row] or remark[row]):
@@ -118,7 +119,10 @@ def _unit_rows(rows: list[list[str]]) -> list[list[str]]:
         kinds = list(zip(column_kinds(records), map(cell_kind, row), strict=False))
         over_numbers = [own for below, own in kinds if below == "number"]
         over_dates = [own for below, own in kinds if below == "date"]
-        if "number" in over_numbers:  # 1 is the unit of a ratio
+        timed = bool(records) and all(_TIME.fullmatch(record[0]) for record in records)
+        if timed and re.fullmatch(r"\D+", row[0]) and not numbers.is_gap(row[0]):
+            describes = True
+        elif "number" in over_numbers:  # 1 is the unit of a ratio
             describes = set(over_dates) == {"word"} and "word" in over_numbers
         else:
             undated = bool(over_dates) and "date" not in over_dates and "word" in over_numbers

@@ -276,7 +276,7 @@ class _Text:
             if not number:
                 head = head_lines(line.decode() for line in io.BytesIO(text))
                 rows, ends = split_rows(head, delimiter)
-                layout = find_layout(rows, source, options.header, options.ragged, notes)
+                layout = find_layout(rows, source, options.header, options.ragged, notes, delimiter == " ")
                 lines_before = [0, *ends][layout.start]
                 text = text[sum(len(line.encode()) for line in head[:lines_before]) :]
                 table = replace(_named(source, layout, options), semicolons=delimiter == ";")

@@ -28,6 +28,8 @@ _UNIT = re.compile(
     r"|[ckfh-]|sec|min|yr|mo|dy|hr|mn|utc|ts|rn|pp[mbt]|ft|nmi|y{4}.*|hh:?mm.*|\d+[snd]|units?"
     r"|categorical|numeric|string|double|float|int(eger)?|long"
 )
+_TIME_HEADER = re.compile(r"(?i)(date|time)([ _/]?(time|stamp))?")
+_END_MARK = re.compile(r"(?i)\W*(eof|end[ _]data)\W*")
 _PROSE = re.compile(r"(?i)(^| )(the|of|by|from|on|in|at|for|with|and|is|are|data|file)( |$)|[:=]( |$)|\.$")
 csv.field_size_limit(limits.LINE_BYTES)
 
@@ -96,9 +98,14 @@ def head_lines(lines: Iterable[str]) -> list[str]:
 
 
 def find_layout(
-    rows: list[list[str]], source: str, header: bool | None, ragged: bool, notes: list[str]
+    rows: list[list[str]],
+    source: str,
+    header: bool | None,
+    ragged: bool,
+    notes: list[str],
+    spaces: bool = False,
 ) -> Layout:
-    """The layout that the first rows show."""
+    """The layout that the first rows show. `spaces` says that those are the delimiter."""
     filled = [(i, row) for i, row in enumerate(rows) if any(row)]
     if not filled:
         raise MvflowError(f"{source} is empty. Check that it was exported and copied in full.")
@@ -106,7 +113,7 @@ def find_layout(
     place = _first_row([row for _, row in plain], ragged)
     start, body = plain[place][0], [row for _, row in plain[place:]]
     comments = [(i, row) for i, row in filled if i < start and row[0].startswith("#")]
-    commented = None if header is False else _commented_header(comments, body)
+    commented = None if header is False else _commented_header(comments, body, spaces)
     if commented is not None:
         start, names = commented
     elif names_columns(body, source, header, notes):
@@ -134,6 +141,10 @@ def _first_row(rows: list[list[str]], ragged: bool) -> int:
     """Where the table starts, below any titles and any lines about the logger or the site."""
     if rows[0][0] in ("TOA5", "TOACI1") and len(rows) > 1:  # Campbell's line may be as wide as the table
         return 1
+    if rows[0][0] and not _TIME_HEADER.search(rows[0][0]):
+        for i, row in enumerate(itertools.takewhile(lambda row: not DATE.fullmatch(row[0]), rows)):
+            if _TIME_HEADER.fullmatch(row[0]) and column_kinds(rows)[0] == "date" and _heads(row, rows[i:]):
+                return i
     length = _usual(map(len, rows[len(rows) // 2 :]))
     first = next(i for i, row in enumerate(rows) if len(row) == length)
     widths = set(map(filled_width, rows[:first]))
@@ -158,7 +169,7 @@ def _heads(row: list[str], below: list[list[str]]) -> bool:
 
 
 def _commented_header(
-    comments: list[tuple[int, list[str]]], body: list[list[str]]
+    comments: list[tuple[int, list[str]]], body: list[list[str]], spaces: bool
 ) -> tuple[int, list[str]] | None:
     """The comment that names the columns, as QIIME, NumPy and many instruments write it, with its place."""
     first, width = body[0], _usual(map(filled_width, body))
@@ -168,9 +179,10 @@ def _commented_header(
     found = []
     for i, row in comments:
         row = row[: filled_width(row)]
-        spaced = row[0] == "#" and len(row) == len(first) + 1
+        spaced = spaces and row[0] == "#" and len(row) == len(first) + 1
         names = row[1:] if spaced else [row[0].lstrip("# ") or "#", *row[1:]]
         known = _names_identifiers(names[0]) and not re.match(r"#( |$)", row[0])
+        known |= row[0] == "#" and not spaces  # the column of row numbers
         if len(names) < max(width, 2) or (is_data(names[1:]) and not known):
             continue
         if known:
@@ -239,6 +251,8 @@ def names_columns(rows: list[list[str]], source: str, header: bool | None, notes
     first, rest = rows[0][0], [cell for cell in rows[0][1:] if cell]
     if DATE.fullmatch(first):
         return False
+    if len(rows) > 1 and ("date", "date") in zip(map(cell_kind, rows[0]), column_kinds(rows), strict=False):
+        return False
     if not all(numbers.is_number(cell) or numbers.is_gap(cell) for cell in rest):
         return True
     whole = all(cell.isdecimal() for cell in rest) and len(set(rest)) == len(rest)
@@ -268,5 +282,7 @@ def names_columns(rows: list[list[str]], source: str, header: bool | None, notes
 def is_remark(row: Sequence[str]) -> bool:
     """Whether a short row is a comment or a footnote, and not a row of data that was cut off."""
     if row[0].startswith("#") and not is_data(row[1:]):
+        return True
+    if filled_width(row) == 1 and _END_MARK.fullmatch(row[0]):
         return True
     return filled_width(row) == 1 and " " in row[0] and not re.match(r"\d{1,4}[-/.]\d", row[0])

@@ -27,10 +27,10 @@ from mvflow.io.spec import DatasetSpec
 
 _PARTS = {
     "year": "year|yr|yy|yyyy|jahr|ann[eé]e|a[nñ]o|anno|jaar",
-    "month": "month|mon|mo|mm|monat|mois|mes|mese|maand",
+    "month": "month|mnth|mon|mo|mm|monat|mois|mes|mese|maand",
     "day": "day|dy|dd|da|dayofmonth|tag|jour|d[ií]a|giorno|dag",
-    "day of year": "doy|dayofyear|yday|yearday|jday|jd|julian|julianday",
-    "hour": "hours?|hr|hh|he|hour(ofday|ending|beginning|minute)|hrmn|hhmm|stunde|heure|hora|ora|uur",
+    "day of year": "doy|dayofyear|yday|yearday|jday|jd|jul|julian|julianday",
+    "hour": "hour|hr|hh|he|hour(ofday|ending|beginning|minute)|hrmn|hhmm|stunde|heure|hora|ora|uur",
     "minute": "minutes?|min|mn|mi|minuto",
     "second": "seconds?|sec|ss",
 }
@@ -50,13 +50,17 @@ def time_part(name: str) -> str | None:
 
 
 def is_time_column(table: Table, column: int) -> bool:
-    """Whether a column holds dates or timestamps. Bare numbers need a name that says so."""
+    """Whether a column holds dates or timestamps. Bare numbers need a name that says so, or even steps."""
     cells = [cell for cell in table.head(column) if cell]
     if not cells or _is_dotted_clock(table.names[column], cells):
         return False
     if all(map(looks_like_time, cells)):
         return True
-    return bool(_TIME_NAME.search(squeezed(table.names[column]))) and is_numeric_time(cells)
+    if not is_numeric_time(cells):
+        return False
+    steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
+    ticks = column == 0 and len(steps) > 5 and 0 < steps.min() <= steps.max() < min(1, 1.05 * steps.min())
+    return bool(ticks or _TIME_NAME.search(squeezed(table.names[column])))
 
 
 def _is_dotted_clock(name: str, cells: Sequence[str]) -> bool:
@@ -89,6 +93,8 @@ def find_time(table: Table) -> tuple[list[int], bool]:
         if i not in dated and _could_be(part, table.head(i)):
             parts.setdefault(part, i)
     clock = [parts[part] for part in ("hour", "minute", "second") if part in parts] if "hour" in parts else []
+    if dated and len(texts[dated[0]]) == len(table):  # with a row a day, hours are a measurement
+        clock = []
     written = [i for i in leading if i not in dated and _is_clock_column(table, i)]
     clock = written[:1] if written and written[0] not in clock else clock
     for date in (("year", "month", "day"), ("year", "day of year"), ("year", "day")):

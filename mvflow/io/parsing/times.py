@@ -73,7 +73,7 @@ def _respelt(text: str) -> str:
     text = re.sub(
         r"^(\d{8})[T_ ]?(\d\d):?(\d\d):?(\d\d)?", lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text
     )
-    text = re.sub(r"^(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T_](\d\d?)(?=Z?$)", r"\1 \2:00", text)
+    text = re.sub(r"^(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T_](\d\d?)(?:-\d\d?)?(?=Z?$)", r"\1 \2:00", text)
     return _DOTTED.sub(lambda m: f" {m[1]}:{m[2]}:{m[3] or '00'}", text)
 
 
@@ -102,6 +102,7 @@ def clocks_from(texts: Sequence[str], notes: list[str]) -> list[str] | None:
         hours, minutes, seconds = hours // 10_000, hours // 100 % 100, hours % 100
     elif padded:
         hours, minutes = np.divmod(hours, 100)
+        hours = hours if minutes.any() else _from_zero(hours, notes)
     elif hours.max() < 1 and len(texts) > 2:
         hours = 24 * hours  # a spreadsheet's fraction of a day
     elif not (hours % 1).any():
@@ -259,6 +260,9 @@ def _from_numbers(texts: Sequence[str], spec: DatasetSpec, source: str, notes: l
     values = np.array([float(text.replace(",", ".")) for text in texts])
     if values.min() > 20_000 and values.max() < 80_000:
         seconds, offset, kind = values * DAY_SECONDS + _EXCEL_EPOCH, np.nan, "spreadsheet day numbers"
+        if not any(re.search(r"[.,]\d{5}", text) for text in texts):  # four decimals miss by up to 4.3 s
+            minutes = 60 * np.rint(seconds / 60)
+            seconds = minutes if abs(minutes - seconds).max() < 4.4 else seconds
     else:
         scales = [s for s in (1, 1e3, 1e6, 1e9) if values.min() / s > 3e8 and values.max() / s < 5e9]
         if not scales:

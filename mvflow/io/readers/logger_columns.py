@@ -14,7 +14,7 @@ from mvflow.io.parsing.table import Table
 from mvflow.io.parsing.table_layout import squeezed
 from mvflow.io.parsing.time_columns import is_time_column, time_part
 
-_NUMBER = "(no|nr|num|number|id|index|count|counter)"
+_NUMBER = "(no|nr|nbr|num|number|id|index|count|counter)"
 _RECORD = re.compile(
     rf"(record|rec|seq|sequence){_NUMBER}?|(row|entry|scan|line|packet|frame|msg){_NUMBER}|fcnt"
 )
@@ -22,7 +22,7 @@ _COUNTER = re.compile(
     rf"{_NUMBER}|n|i|idx|rn|(row|entry|scan|line|sample|obs|reading|event|log|message){_NUMBER}?"
 )
 _IDENTIFIER = re.compile(
-    r"(stations?|site|sensor|device|logger|node|array|meter|location)(id|no|nr|number|code)"
+    r"(stations?|stn|site|sensor|device|logger|node|array|meter|location)(id|no|nr|number|code)"
     r"|serial(no|number)?|stn|wban|usaf"
 )
 _PLACE = re.compile(r"station|site|id|lat|latitude|lon|lng|long|longitude")
@@ -85,7 +85,7 @@ def _counts_rows(
     values: np.ndarray, name: str, seconds: np.ndarray | None, sensors: np.ndarray | None
 ) -> bool:
     """Whether values rise by one a row, but for restarts. Under a name such as RECORD, it is enough that they rise."""
-    if (values % 1 != 0).any():
+    if (values % 1 > 0).any():
         return False
     orders = [np.arange(len(values))]
     if seconds is not None:

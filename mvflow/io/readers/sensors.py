@@ -31,13 +31,8 @@ def read_sensors(table: Table, spec: DatasetSpec, notes: list[str]) -> xr.DataAr
         raise MvflowError(f"`sensor` needs `time`: name the column of timestamps in {table.source}.")
     stamps = read_times(table, time, spec, notes) if time else _implied_stamps(table, spec, notes)
     rest = sorted(set(range(len(table.names))) - {*time, *sensor, *ignored})
-    if time and stamps is not None and not sensor and spec.resample:  # without it, shared times are refused
-        sensor = interleaved_sensors(table, stamps.seconds, [], [i for i in rest if i not in declared])
-        if sensor:
-            notes.append(
-                f"The rows belong to different sensors, told apart by {listing(table.names[i] for i in sensor)}. "
-                "To average them all together, list that under `ignore`."
-            )
+    if time and stamps is not None and not sensor:
+        sensor = _unnamed_sensors(table, stamps, [i for i in rest if i not in declared], spec, notes)
         rest = [i for i in rest if i not in sensor]
     names, codes = _sensor_names(table, sensor) if sensor else (as_text([]), None)
     texts = [i for i in rest if i in declared or table.holds_text(i)]
@@ -82,6 +77,23 @@ def read_sensors(table: Table, spec: DatasetSpec, notes: list[str]) -> xr.DataAr
         left_out("not among a day's readings"): numeric,
     }
     return array.assign_attrs(columns=account(table.names, uses))
+
+
+def _unnamed_sensors(
+    table: Table, stamps: Stamps, columns: list[int], spec: DatasetSpec, notes: list[str]
+) -> list[int]:
+    """The columns that name the sensors of a long table, where `sensor` does not: they must not pass for one."""
+    if not (found := interleaved_sensors(table, stamps.seconds, [], columns)):
+        return []
+    names = listing(table.names[i] for i in found)
+    if spec.value is None and sum(not table.holds_text(i) for i in columns if i not in found) > 1:
+        notes.append(
+            f"The rows seem to belong to different sensors, by {names}, but were read as one series. "
+            "To keep them apart, name that in `sensor`, and the readings in `value`."
+        )
+        return []
+    notes.append(f"The sensors were told apart by {names}. To pool them, list that under `ignore`.")
+    return found
 
 
 def _implied_stamps(table: Table, spec: DatasetSpec, notes: list[str]) -> Stamps | None:

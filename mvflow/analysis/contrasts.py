@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import json
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -75,7 +76,7 @@ class ContrastMaker:
         """`codes` gives the place in `groups` of each of the rows `which`."""
         present, grouping, skip_reason = np.unique(codes), None, ""
         try:
-            if len(present) < min(len(groups), 2):
+            if len(present) < (2 if term else min(len(groups), 2)):
                 raise MvflowError(
                     f"'{term.name}' has only one value here, so there is nothing to test."
                     if term
@@ -142,7 +143,16 @@ def compare_terms(maker: ContrastMaker, analysis: Analysis, parts: Parts) -> Com
             raise MvflowError(f"terms: {own[0].skip_reason}")
         contrasts += own
     sizes = {OVERALL: len(maker.rows.rows)}
-    return Comparisons(analysis.terms, contrasts, sizes, _too_small(analysis, contrasts, analysis.terms))
+    terms = maker.terms.tested
+    labels = {
+        "term_kind": [term.kind for term in terms],
+        "term_columns": [json.dumps([variable.name for variable in term.variables]) for term in terms],
+        "term_after": [json.dumps([each.name for each in maker.terms.before(term)]) for term in terms],
+        "term_groups": [json.dumps(term.variables[0].levels * (term.kind == "factor")) for term in terms],
+    }
+    return Comparisons(
+        analysis.terms, contrasts, sizes, _too_small(analysis, contrasts, analysis.terms), labels
+    )
 
 
 def _groups(maker: ContrastMaker, analysis: Analysis, labels: np.ndarray) -> list[str]:

@@ -15,7 +15,7 @@ from mvflow.analysis.selection import Selection, in_natural_order
 from mvflow.analysis.settings import GROUPS_ONLY, Analysis
 from mvflow.analysis.source import Source
 from mvflow.arrays import Ints
-from mvflow.errors import MvflowError
+from mvflow.errors import MvflowError, listing
 from mvflow.io.sets import FeatureSets, read_sets
 from mvflow.methods.procedure import Procedure
 from mvflow.methods.registry import refusal
@@ -140,7 +140,7 @@ def make_plan(
         group_sizes=compared.group_sizes,
         dropped=[] if analysis.windows else dropped,
         notes=[f"{note}." for note in dropped] + maker.terms.notes() + notes + noticed,
-        warnings=mismatches + compared.warnings + cautions,
+        warnings=mismatches + _rough_rotations(procedures) + compared.warnings + cautions,
         distance=distance,
     )
 
@@ -215,3 +215,11 @@ def _mismatches(
     if len(faults) == len(procedures):
         raise MvflowError("methods: " + " ".join(faults))
     return faults
+
+
+def _rough_rotations(procedures: list[Procedure]) -> list[str]:
+    rough = [each.name for each in procedures if each.null == "rotation" and each.method.embed_linear is None]
+    return [
+        f"Rotation is only rough for {listing(rough)}: with three observations a group, such a test has rejected up "
+        "to 10% of true nulls at the 5% level. `adaptive` and `permanova` hold their level if errors are normal."
+    ] * bool(rough)

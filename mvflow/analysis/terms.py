@@ -61,6 +61,10 @@ class Term:
     def names(self) -> frozenset[str]:
         return frozenset(variable.name for variable in self.variables)
 
+    @property
+    def kind(self) -> str:
+        return "interaction" if len(self.variables) > 1 else "factor" if self.variables[0].levels else "slope"
+
     def margins(self) -> Iterator["Term"]:
         """Its main effects and lower interactions, and then itself."""
         for size in range(1, len(self.variables) + 1):

@@ -11,7 +11,10 @@ from mvflow.analysis.source import Source
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import MvflowError, Unsuitable
 from mvflow.stats import missing
+from mvflow.stats.distances import GIVEN
 from mvflow.stats.grouping import Grouping
+from mvflow.stats.models.adjusted import Adjusted
+from mvflow.stats.schemes import Scheme
 from mvflow.studies.notation import group_sizes
 from mvflow.studies.scenarios import Scenario
 
@@ -27,6 +30,10 @@ class Simulated:
     @property
     def features(self) -> int:
         return self.scenario.features
+
+    @property
+    def distance(self) -> None:
+        return None
 
     @cached_property
     def description(self) -> dict[str, Any]:
@@ -59,10 +66,11 @@ class Population:
     hypotheses: list[tuple[Contrast, Ints]]
     policy: str
     source: Source | None
+    distance: str | None = None
 
     @classmethod
     def of(cls, plan: Plan, source: Source | None) -> Self:
-        groups = len(plan.group_sizes)
+        groups = max(len(contrast.groups) for contrast in plan.contrasts)
         hypotheses = [
             (replace(contrast, hypotheses=contrast.hypotheses[:0]), plan.hypotheses[h].columns)
             for contrast in plan.contrasts
@@ -75,7 +83,7 @@ class Population:
                 "no hypothesis is within the limits on set sizes and has observations of every group. "
                 "Loosen those limits, or narrow the groups with `where`."
             )
-        return cls(hypotheses, plan.analysis.missing or "refuse", source)
+        return cls(hypotheses, plan.analysis.missing or "refuse", source, plan.distance)
 
     @cached_property
     def columns(self) -> Ints:
@@ -125,6 +133,10 @@ class Subsets:
     def features(self) -> int:
         return self.population.features
 
+    @property
+    def distance(self) -> str | None:
+        return self.population.distance
+
     @cached_property
     def description(self) -> dict[str, Any]:
         measure = "level" if self.level else "power"
@@ -135,17 +147,14 @@ class Subsets:
         contrast, columns = population.hypotheses[rng.integers(len(population.hypotheses))]
         whole = contrast.grouping
         assert whole is not None
-        assert population.source is not None
         chosen = [
             rng.choice(np.unique(whole.scheme.units[whole.labels == group]), size, replace=False)
             for group, size in enumerate(self.sizes)
         ]
         rows = rng.permutation(np.flatnonzero(np.isin(whole.scheme.units, np.concatenate(chosen))))
-        x = contrast.rows.take(rows).read(population.source, columns)
-        if population.policy in ("drop_features", "impute"):
-            x = missing.drop_or_impute(x, population.policy)[0]
-            if not x.size:
-                raise Unsuitable("every feature has missing values; choose another policy for `missing`")
+        if isinstance(whole, Adjusted):
+            return self._of_model(rng, contrast, columns, rows)
+        x = self._read(contrast, columns, rows)
         grouping = _part(whole, rows, whole.labels[rows])
         if self.level:
             relabelled = grouping.drawn(int(rng.integers(2**63)), 0, 1)[0]
@@ -154,12 +163,54 @@ class Subsets:
             return x, _part(whole, rows, relabelled)
         return x, grouping
 
+    def _read(self, contrast: Contrast, columns: Ints, rows: Ints) -> Floats:
+        population, own = self.population, contrast.rows.take(rows)
+        assert population.source is not None
+        x = own.read(population.source, own.rows if self.distance == GIVEN else columns)
+        if population.policy in ("drop_features", "impute"):
+            x = missing.drop_or_impute(x, population.policy)[0]
+            if not x.size:
+                raise Unsuitable("every feature has missing values; choose another policy for `missing`")
+        return x
+
+    def _of_model(
+        self, rng: np.random.Generator, contrast: Contrast, columns: Ints, rows: Ints
+    ) -> tuple[Floats, Grouping]:
+        """For the level, the covariates keep their effects and their ties to the term, and only the residuals move.
+
+        Residuals are not abundances or distances, so with a `distance` the term moves instead.
+        """
+        whole, model, seed = contrast.grouping, contrast.model, int(rng.integers(2**63))
+        assert whole is not None
+        regressors = model.tested
+        if self.level and self.distance is None:
+            x = self._read(contrast, columns, np.arange(len(whole.labels)))
+            residuals = model.residuals(x)
+            x = (x - residuals + _moved(rng, residuals, whole))[rows]
+        else:
+            x = self._read(contrast, columns, rows)
+            if self.level:
+                regressors = model.tested_replicates("permutation", seed, 0, 1)[0].T
+        units = whole.scheme.units[rows]
+        scheme = Scheme.build(len(rows), whole.scheme.strata[units], units)
+        bases = (basis[rows] * (np.abs(basis[rows]) > 1e-12) for basis in (model.nuisance, regressors))
+        return x, Adjusted.fit(whole.labels[rows], scheme, *bases)
+
     def portable(self) -> Self:
         population = self.population
         assert population.source is not None
         return replace(
             self, population=replace(population, source=population.source.portable(population.columns))
         )
+
+
+def _moved(rng: np.random.Generator, residuals: Floats, whole: Grouping) -> Floats:
+    """Shuffled within strata. One sample, or blocks, have their signs flipped."""
+    scheme = whole.scheme
+    if whole.groups == 1 or whole.n_units < len(residuals):
+        return residuals * rng.choice([-1.0, 1.0], whole.n_units)[scheme.units, None]
+    shuffled = np.argsort(scheme.strata + rng.random(whole.n_units))
+    return residuals[np.argsort(scheme.units)[shuffled[scheme.units]]]
 
 
 def _part(whole: Grouping, rows: Ints, labels: Ints) -> Grouping:

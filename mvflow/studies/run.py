@@ -85,6 +85,12 @@ def _cells(
     population = Population.of(plan, source)
     if source is not None:
         plan.refuse_missing(source)  # before any trial, so that it does not depend on the subsets drawn
+    whole = population.hypotheses[0][0].grouping
+    if whole is not None and (whole.scheme.by_unit(whole.labels)[whole.scheme.units] != whole.labels).any():
+        raise MvflowError(
+            "blocks: a study draws whole blocks from each group, but the groups vary within these. "
+            "Study the pairs with `paired`, or adjust for the column in place of `blocks`."
+        )
     sizes = sorted({population.sizes(text) for text in study.sizes}, key=lambda each: (sum(each), each))
     return [Subsets(population, each, level) for level in (False, True) for each in sizes], plan
 
@@ -105,7 +111,7 @@ def _tasks(study: Study, cells: list[Cell], seed: int) -> list[list[Trials]]:
 def _procedures(study: Study, cells: list[Cell], seed: int) -> list[Procedure]:
     """The tests of a study, unless it is plain that none could ever reject."""
     procedures = procedures_of(study.analysis(), seed)
-    resampled = study.null in ("permutation", "sign_flip", "bootstrap") or (
+    resampled = study.null in ("permutation", "sign_flip", "bootstrap", "rotation") or (
         study.null == "auto" and any("exact" not in procedure.method.nulls for procedure in procedures)
     )
     if resampled and 1 / (1 + study.n_resamples) > study.alpha:
@@ -140,7 +146,7 @@ def _describe_data(
         f"With {'+'.join(map(str, each))} {unit} the smallest valid p-value is {floor:.3g}, so only a randomized "
         f"or approximate test can reject at {analysis.alpha:g}."
         for each, floor in floors.items()
-        if floor > analysis.alpha
+        if floor > analysis.alpha and not analysis.modelled
     ]
     large = [each for each in dict.fromkeys(sizes) if (2 * np.array(each) > population.available).any()]
     named = ", ".join("+".join(map(str, each)) for each in large)
@@ -150,7 +156,7 @@ def _describe_data(
     ] * bool(large)
     results.attrs |= {
         "unit": unit,
-        "groups": list(plan.group_sizes),
+        "groups": population.hypotheses[0][0].groups,
         "available": list(population.available),
         "notes": notes,
         "warnings": warnings,

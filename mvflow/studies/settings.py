@@ -100,6 +100,10 @@ class Study(Design):
         idle = [key for key, field in Design.model_fields.items() if getattr(self, key) != field.default]
         if self.simulate and idle:
             raise ValueError(f"only a study of a `dataset` can use {listing(idle)}; remove that here.")
+        if len(self.terms) > 1:
+            raise ValueError(
+                "a study measures one test; keep one of `terms`, and move the others to `adjust_for`."
+            )
         self.analysis()
         return self
 

@@ -55,7 +55,7 @@ class Trials:
                 untested += 1
                 notes = [note or str(error) for note in notes]
                 continue
-            sample = Sample(np.ascontiguousarray(x), grouping.group_sizes, seed)
+            sample = Sample(np.ascontiguousarray(x), grouping.group_sizes, seed, self.cell.distance)
             for m, procedure in enumerate(self.procedures):
                 try:
                     rejected, null = decide(replace(procedure, seed=seed), sample, grouping, self.alpha)

@@ -3,7 +3,8 @@
 import json
 from collections.abc import Iterator, Sequence
 
-from mvflow.report.text.question import contrast, restriction, scope
+from mvflow.report.text.question import adjustment, contrast, restriction, scope
+from mvflow.report.text.standout import enrichment_method
 from mvflow.report.text.words import joined
 from mvflow.report.view import View
 
@@ -29,6 +30,7 @@ def methods_paragraph(views: Sequence[View]) -> str:
         f"{version} (seed {first.attrs['seed']}).",
         *_tests(views),
         *["Every pair of groups was also tested, on its own observations."] * first.has_pairs,
+        *_model(views),
         *_missing(views),
         *_nulls(views),
         *_corrections(views),
@@ -37,8 +39,22 @@ def methods_paragraph(views: Sequence[View]) -> str:
         + ", where the two groups are the sample and its mirror image"
         * (first.design in ("paired", "one_sample"))
         + ".",
+        *["A continuous term was halved at its median for this purpose."]
+        * (first.design == "terms" and bool((first["term_kind"] == "slope").any())),
+        enrichment_method(first),
     ]
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
+
+
+def _model(views: Sequence[View]) -> Iterator[str]:
+    first = views[0]
+    if first.design == "terms" and adjustment(first):
+        yield "Each term was tested after those that do not contain it."
+    if adjustment(first):
+        yield (
+            "Covariates were fitted by least squares, as by McArdle and Anderson (2001), and effect sizes and "
+            "ordinations are of the residuals. Observations without a value of a column in the model were left out."
+        )
 
 
 def _values(views: Sequence[View], column: str) -> set[str]:
@@ -69,10 +85,12 @@ def _missing(views: Sequence[View]) -> list[str]:
 def _nulls(views: Sequence[View]) -> Iterator[str]:
     settings, nulls = views[0].settings, _values(views, "null")
     replicates = f"{settings['n_resamples']:,}"
+    moved = "the tested term" if settings.get("terms") or settings.get("adjust_for") else "the group labels"
     sources = {
         "exact": "the exact null distribution",
         "enumerated": "all possible rearrangements",
-        "permutation": f"{replicates} random permutations of the group labels",
+        "permutation": f"{replicates} random permutations of {moved}",
+        "rotation": f"{replicates} random rotations, after Langsrud (2005), which assume normal errors",
         "sign_flip": f"{replicates} random sign flips",
         "bootstrap": f"{replicates} bootstrap samples",
         "asymptotic": "the asymptotic null distribution",
@@ -81,11 +99,16 @@ def _nulls(views: Sequence[View]) -> Iterator[str]:
         return
     used = joined((text for null, text in sources.items() if null in nulls), word="or")
     yield f"P-values came from {used}{', as recorded for each test' * (len(nulls) > 1)}."
+    if adjustment(views[0]) and nulls - {"rotation"}:
+        yield (
+            "The term was adjusted for the covariates before it was resampled, as reviewed by Winkler and others "
+            "(2014), so the level is approximate."
+        )
     if settings["strata"]:
         yield f"Resampling was restricted to within {joined(settings['strata'])}."
     if settings["blocks"]:
         yield f"Observations of the same {joined(settings['blocks'])} were moved together."
-    if nulls & {"permutation", "sign_flip", "bootstrap"}:
+    if nulls & {"permutation", "sign_flip", "bootstrap", "rotation"}:
         yield "The observed data were counted among the replicates, following Phipson and Smyth (2010)."
         if (settings["max_resamples"] or 0) > settings["n_resamples"]:
             yield (
@@ -108,7 +131,11 @@ def _corrections(views: Sequence[View]) -> Iterator[str]:
     if all(" over 1 " in family for family in families):
         yield f"The significance level was {first.alpha:g}."
         return
-    apart = ["method"] * (len(first.methods) > 1) + ["dataset"] * (len(views) > 1)
+    apart = (
+        ["term"] * (len(first.settings.get("terms", [])) > 1)
+        + ["method"] * (len(first.methods) > 1)
+        + ["dataset"] * (len(views) > 1)
+    )
     yield (
         f"Results were called significant at a false discovery rate of {first.alpha:g}, by the procedure of "
         f"{_FDR[first.settings['fdr']]}. Family-wise adjusted p-values are by {joined(rules, word='or')}"

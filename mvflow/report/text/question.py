@@ -4,6 +4,7 @@ import json
 
 from mvflow.report.text.words import counted, joined
 from mvflow.report.view import OVERALL, View
+from mvflow.stats.distances import GIVEN
 
 
 def spoken(column: str) -> str:
@@ -47,17 +48,63 @@ def subject(view: View) -> str:
         return joined(paired_values(view))
     if view.design == "one_sample":
         return "the observations and the centre"
-    if comparison != OVERALL:
+    if view.design == "terms":
+        who = _term_subject(view)
+    elif comparison != OVERALL:
         who = f"the groups {comparison}"
     elif len(groups) == 2:
         who = joined(groups)
     else:
-        who = f"the {len(groups)} groups of {view.settings['group_by']}"
+        who = f"the {len(groups)} groups of {joined(group_columns(view))}"
     return f"the changes in {who}" if view.settings["paired"] else who
+
+
+def _term(view: View) -> tuple[str, list[str], list[str]]:
+    """The kind of the main comparison's term, its columns, and a factor's levels."""
+    kind, columns, groups = (view[f"term_{fact}"][0, view.main, 0] for fact in ("kind", "columns", "groups"))
+    return kind, json.loads(columns), json.loads(groups)
+
+
+def _term_subject(view: View) -> str:
+    kind, (first, *others), groups = _term(view)
+    if kind == "interaction":
+        return f"the effects of {first} across {joined(others)}"
+    if kind == "slope":
+        return f"{observation_noun(view)}s of low and high {first}"
+    return joined(groups) if len(groups) == 2 else f"the {len(groups)} groups of {first}"
+
+
+def claim(view: View, found: bool = True) -> str:
+    """What a finding of the main comparison says, as a clause; or its denial."""
+    kind, (first, *others), _ = _term(view) if view.design == "terms" else ("", [""], [])
+    if kind == "interaction":
+        return f"the effect of {first} {'depends' if found else 'does not depend'} on {joined(others)}"
+    if kind == "slope":
+        what = "changes" if view.settings["paired"] else f"{observation_noun(view)}s"
+        return f"the {what} {'' if found else 'do not '}vary with {first}"
+    return f"{subject(view)} {'' if found else 'do not '}differ"
+
+
+def adjustment(view: View) -> str:
+    """What the main comparison is adjusted for, to follow a clause."""
+    names = view.settings.get("adjust_for")
+    if view.design == "terms":
+        names = json.loads(view["term_after"][0, view.main, 0])
+    return f", adjusted for {joined(names)}" if names else ""
+
+
+def group_columns(view: View) -> list[str]:
+    group_by = view.settings["group_by"]
+    return [group_by] if isinstance(group_by, str) else group_by or []
 
 
 def contrast(view: View, sizes: bool = True) -> str:
     """What was compared with what. Without `sizes` it holds for every dataset of the analysis."""
+    covariates = view.settings.get("adjust_for")
+    return _unadjusted(view, sizes) + (f", adjusted for {joined(covariates)}" if covariates else "")
+
+
+def _unadjusted(view: View, sizes: bool) -> str:
     settings, noun = view.settings, observation_noun(view)
     counted_as = "pair" if settings["paired"] else noun
     total = counted(sum(view.attrs["group_sizes"]), counted_as) if sizes else f"the {counted_as}s"
@@ -80,8 +127,11 @@ def contrast(view: View, sizes: bool = True) -> str:
         center = settings["center"]
         against = "a given centre" if isinstance(center, dict) else f"the centre {center:g}"
         return f"{total} against {against}"
-    groups = f"{total} grouped by {settings['group_by']}"
-    if sizes:
+    groups = f"{total} grouped by {joined(group_columns(view))}"
+    if view.design == "terms":
+        terms = settings["terms"]
+        groups = f"{total} by {joined(terms)}" + ", each after the others" * (len(terms) > 1)
+    elif sizes:
         named = (
             f"{name} {size:,}" for name, size in zip(view.groups, view.attrs["group_sizes"], strict=True)
         )
@@ -94,13 +144,30 @@ def restriction(view: View) -> str:
     kept = [
         f"{column} is {joined(values, 6, 'or')}"
         for column, values in view.settings["where"].items()
-        if column != view.settings["group_by"]
+        if column not in group_columns(view)
     ]
     return f", where {joined(kept)}" if kept else ""
 
 
 def scope(view: View, sizes: bool = True) -> str:
-    """The features that each test covers."""
+    """The features that each test covers, and any distance but Euclid's."""
+    distance = view.attrs.get("distance", "euclidean")
+    if distance == GIVEN:
+        return "on the given distances"
+    return _features(view, sizes) + f", by {distance_title(distance)} distance" * (distance != "euclidean")
+
+
+def distance_title(name: str) -> str:
+    proper = {
+        "braycurtis": "Bray-Curtis",
+        "jensenshannon": "Jensen-Shannon",
+        "cityblock": "city-block",
+        "sqeuclidean": "squared Euclidean",
+    }
+    return proper.get(name, name if name in ("cosine", "correlation") else name.capitalize())
+
+
+def _features(view: View, sizes: bool) -> str:
     widths = view["n_features"][view.usable] if view.usable.any() else view["n_features"]
     least, most = int(widths.min()), int(widths.max())
     noun = feature_noun(view)

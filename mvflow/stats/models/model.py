@@ -88,17 +88,19 @@ class Model:
         """The residuals, with each feature's covariate effects put back at the size of its noise.
 
         Residuals are unequal in variance and correlated in a pattern set by the design, which ranks and
-        neighbourhoods would take for an effect. These rows are close to exchangeable instead.
+        neighbourhoods would take for an effect. These rows are close to exchangeable instead. A feature that is
+        often at its floor or ceiling, as sparse counts are, stays as it is: a fit would order its ties by
+        the covariates.
         """
-        residuals, effects = self._fit(x)
-        if not self.covariates:
-            return residuals
-        effects = effects[-self.covariates :]
-        noise = np.einsum("if,if->f", residuals, residuals) / (self.residual_df + self.df)
-        sizes = np.einsum("cf,cf->f", effects, effects) / self.covariates
-        effects *= np.sqrt(noise / np.where(sizes > ALIASED**2 * noise, sizes, np.inf))
-        residuals += self.nuisance[:, -self.covariates :] @ effects
-        return residuals
+        rows, effects = self._fit(x)
+        noise = np.einsum("if,if->f", rows, rows) / (self.residual_df + self.df)
+        if self.covariates:
+            effects = effects[-self.covariates :]
+            sizes = np.einsum("cf,cf->f", effects, effects) / self.covariates
+            effects *= np.sqrt(noise / np.where(sizes > ALIASED**2 * noise, sizes, np.inf))
+            rows += self.nuisance[:, -self.covariates :] @ effects
+        ties = np.maximum((x == x.min(axis=0)).sum(axis=0), (x == x.max(axis=0)).sum(axis=0))
+        return np.where((ties > max(2, len(x) / 4)) & (noise > 0), x, rows)
 
     def _fit(self, x: Floats) -> tuple[Floats, Floats]:
         x = x - x[0] if self.has_intercept else x  # exact for constant features, whatever their offset

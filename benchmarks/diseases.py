@@ -37,11 +37,9 @@ def main(folder: Path) -> None:
     targets = pd.read_csv(DISEASES / "targets.csv", index_col="dataset")
     seconds = run_seconds(folder, configuration(targets))
     rows = pd.read_csv(folder / "results/summary.tsv", sep="\t").query("status == 'ok'")
-    ranks = pd.DataFrame(index=targets.index)
-    on_target = rows.hypothesis == rows.dataset.map(targets.target)
-    for column in ("pvalue_enrichment", "pvalue"):
-        percent = 100 * rows.groupby("dataset")[column].rank(pct=True)
-        ranks[f"`{column}`"] = percent[on_target].set_axis(rows.dataset[on_target])
+    rows["rank"] = 100 * rows.groupby("dataset").pvalue_enrichment.rank(pct=True)
+    on_target = rows[rows.hypothesis == rows.dataset.map(targets.target)].set_index("dataset")
+    ranks = on_target["rank"].reindex(targets.index).to_frame("`pvalue_enrichment`")
     baselines = pd.read_csv(DISEASES / "baselines.csv").pivot(
         index="dataset", columns="method", values="target_rank_percent"
     )

@@ -81,7 +81,8 @@ def pooled_answer(view: View, c: int) -> PooledAnswer:
     if references := sorted(set(cells["reference"]) - {""}):
         lines.append(("Direction", f"Against {joined(references)}, in the datasets that show a difference."))
     by_enrichment = bool(enriched.any())
-    return PooledAnswer(headline, lines, _rows(view, c, cells, by_enrichment), by_enrichment)
+    broad = not by_enrichment and np.isfinite(cells["pvalue_enrichment"]).any()  # any list would be arbitrary
+    return PooledAnswer(headline, lines, [] if broad else _rows(view, c, cells, by_enrichment), by_enrichment)
 
 
 def _rows(view: View, c: int, cells: dict[str, np.ndarray], by_enrichment: bool) -> list[PooledRow]:

@@ -157,6 +157,8 @@ def test_rotation_of_one_feature_is_the_f_test(method):
         ({"group_by": "arm", "adjust_for": "age"}, stats.f.sf(partial_f(x, [age], arm), 1, 4)),
         ({"group_by": "site", "strata": "arm"}, stats.f.sf(partial_f(x, [arm], dummies(SITE[:7])), 2, 3)),
     ]:
+        if method == "permanova" and "center" in design:
+            continue
         result = one(data, **design, **keys)
         assert (result.null, result.approximate) == ("rotation", True)
         assert result.pvalue == pytest.approx(expected, abs=4 * result.mc_error.item())

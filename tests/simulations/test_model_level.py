@@ -100,17 +100,26 @@ def test_level_and_power_after_covariates(noise, n, d):
     assert np.mean(level, axis=0)[0] <= MOST
 
 
+TIED = {
+    "sparse": lambda rng, age, sex: (
+        (rng.random((len(sex), 40)) < 0.1 + 0.1 * sex) * rng.lognormal(size=(len(sex), 40))
+    ),
+    "scores": lambda rng, age, sex: rng.binomial(4, 0.4 + 0.2 * sex, (len(sex), 40)),
+    "counts": lambda rng, age, sex: rng.poisson(10 + age * rng.uniform(0, 2, 40)),
+}
+
+
 @pytest.mark.parametrize("n", [24, 200])
-def test_level_of_sparse_features_after_a_skewed_covariate(n):
-    """Nine values in ten are zero, or for one sex eight."""
-    rng, outcomes = generator("sparse", n), []
+@pytest.mark.parametrize("kind", TIED)
+def test_level_of_tied_features_after_a_skewed_covariate(kind, n):
+    rng, outcomes = generator(kind, n), []
     for _ in range(600):
         arm, covariates = confounded(rng, n)
         covariates[:, 0] = np.exp(covariates[:, 0] / 1.5)
-        x = (rng.random((n, 40)) < 0.1 + 0.1 * covariates[:, 1:]) * rng.lognormal(size=(n, 40))
+        x = TIED[kind](rng, covariates[:, :1], covariates[:, 1:]).astype(float)
         grouping = Adjusted.fit(arm, Scheme.build(n), covariates, arm[:, None].astype(float))
         outcomes.append([rejects(rng, method, x, grouping) for method in ("adaptive", "permanova")])
-    print(f"| sparse, {n} rows | {percent(outcomes)} |")
+    print(f"| {kind} | {n} | {percent(outcomes)} |")
     assert np.mean(outcomes, axis=0)[0] <= MOST
 
 

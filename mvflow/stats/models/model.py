@@ -88,9 +88,8 @@ class Model:
         """The residuals, with each feature's covariate effects put back at the size of its noise.
 
         Residuals are unequal in variance and correlated in a pattern set by the design, which ranks and
-        neighbourhoods would take for an effect. These rows are close to exchangeable instead. A feature that is
-        often at its floor or ceiling, as sparse counts are, stays as it is: a fit would order its ties by
-        the covariates.
+        neighbourhoods would take for an effect. These rows are close to exchangeable instead. A feature with many
+        equal values, such as a score or a sparse count, stays as it is: a fit would order its ties by the covariates.
         """
         rows, effects = self._fit(x)
         noise = np.einsum("if,if->f", rows, rows) / (self.residual_df + self.df)
@@ -99,8 +98,9 @@ class Model:
             sizes = np.einsum("cf,cf->f", effects, effects) / self.covariates
             effects *= np.sqrt(noise / np.where(sizes > ALIASED**2 * noise, sizes, np.inf))
             rows += self.nuisance[:, -self.covariates :] @ effects
-        ties = np.maximum((x == x.min(axis=0)).sum(axis=0), (x == x.max(axis=0)).sum(axis=0))
-        return np.where((ties > max(2, len(x) / 4)) & (noise > 0), x, rows)
+        ordered, run = np.sort(x, axis=0), max(3, len(x) // 12)
+        tied = (ordered[run:] == ordered[:-run]).any(axis=0) & (noise > 0)
+        return np.where(tied, x, rows) if tied.any() else rows
 
     def _fit(self, x: Floats) -> tuple[Floats, Floats]:
         x = x - x[0] if self.has_intercept else x  # exact for constant features, whatever their offset

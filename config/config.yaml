@@ -12,6 +12,14 @@ datasets:
     time: timestamp                   # folded into (day, sensor, time_of_day)
 
 analyses:
+  # Which pathways stand out between T-cell and B-cell leukemia, after age and sex?
+  lineage:
+    datasets: [leukemia]
+    where: {lineage: [T, B]}
+    group_by: lineage
+    adjust_for: [age, sex]
+    sets: example/go_bp.gmt.gz
+
   # Which gene sets differ between B-cell patients with and without the BCR/ABL fusion?
   bcr_abl:
     datasets: [leukemia]

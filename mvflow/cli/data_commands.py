@@ -92,6 +92,7 @@ def compare(
     """Compare the groups in one file and print the result, with no configuration."""
     import mvflow
     from mvflow.cli.printing import print_results
+    from mvflow.io.counts import DEPTH, THINNED_DEPTH
     from mvflow.io.labelled import observation_labels
 
     if not (group_by or terms or paired):
@@ -109,7 +110,7 @@ def compare(
     named += [*settings["where"], *settings["paired"], settings["pair_by"]]
     given = _settings(read, "--read") | {"path": file} | ({"samples": samples} if samples else {})
     array = _read_and_say(given, list(dict.fromkeys(filter(None, named))))
-    if not observation_labels(array):
+    if observation_labels(array).keys() <= {DEPTH, THINNED_DEPTH}:
         raise MvflowError(f"{file} has no labels to group by. Give a sample sheet with --samples.")
     settings |= {key: _split(texts, array) for key, texts in typed.items()}
     settings |= {"methods": method, "sets": sets, "pairwise": pairwise, "distance": distance, "null": null}

@@ -74,7 +74,11 @@ def study(given: dict[str, Any], sets: dict[str, FeatureSets]) -> Dataset:
         if "feature_names" not in given and (column := _symbols_needed(whole.array, sets)):
             whole = read(feature_names=column)
         draft = draft_analysis(whole.array, "samples" in given)
-        if draft.dataset and not {"aggregate_by", "distances"} & (remedies | given).keys():
+        if (
+            draft.dataset
+            and not draft.groups
+            and not {"aggregate_by", "distances"} & (remedies | given).keys()
+        ):
             whole, noticed = read(**draft.dataset), draft.noticed
             draft = draft_analysis(whole.array, "samples" in given)
             draft.noticed = [

@@ -38,9 +38,10 @@ def aggregated(array: xr.DataArray, spec: DatasetSpec) -> xr.DataArray:
         sums[gaps > 0] = np.nan
     else:
         sums /= np.where(gaps < members, members - gaps, np.nan)
+    span = " to ".join(f"{size:,}" for size in sorted({sizes.min(), sizes.max()}))
     notes.append(
         f"{sizes.sum():,} observations were {'summed, as counts,' if summed else 'averaged'} into {len(sizes):,}, "
-        f"one for each {' and '.join(keys)} ({sizes.min():,} to {sizes.max():,} in each)."
+        f"one for each {' and '.join(keys)} ({span} in each)."
     )
     if varying := [name for name, most in combinations.nunique().max().items() if most > 1]:
         notes.append(f"{len(varying):,} label(s) vary within those, and were dropped: {listing(varying)}.")

@@ -177,6 +177,7 @@ def test_checkpoints_serve_a_run_with_other_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(tiling, "TASK_SECONDS", 0.002)
     wide = matrix(np.random.default_rng(1).normal(size=(24, 60_000)), group=GROUP)
     settings = {"group_by": "group", "sets": sets_of(3000, 20), "methods": "energy", "n_resamples": 9}
+    settings["enrichment"] = False  # a stage of one task has no checkpoint
     runner = Runner(checkpoints=Checkpoints(tmp_path))
     monkeypatch.setattr(
         Task, "__call__", lambda task, call=Task.__call__: computed.append(task) or call(task)

@@ -88,8 +88,10 @@ class Model:
         """The residuals, with each feature's covariate effects put back at the size of its noise.
 
         Residuals are unequal in variance and correlated in a pattern set by the design, which ranks and
-        neighbourhoods would take for an effect. These rows are close to exchangeable instead. A feature with many
-        equal values, such as a score or a sparse count, stays as it is: a fit would order its ties by the covariates.
+        neighbourhoods would take for an effect. These rows are close to exchangeable instead.
+
+        A fit orders a feature's ties by the covariates. So a feature, such as a score or a sparse count, stays as it
+        is if the share of its values in large ties exceeds the share of its variance that the nuisance explains.
         """
         rows, effects = self._fit(x)
         noise = np.einsum("if,if->f", rows, rows) / (self.residual_df + self.df)
@@ -99,8 +101,11 @@ class Model:
             effects *= np.sqrt(noise / np.where(sizes > ALIASED**2 * noise, sizes, np.inf))
             rows += self.nuisance[:, -self.covariates :] @ effects
         ordered, run = np.sort(x, axis=0), max(3, len(x) // 12)
-        tied = (ordered[run:] == ordered[:-run]).any(axis=0) & (noise > 0)
-        return np.where(tied, x, rows) if tied.any() else rows
+        tied = (ordered[run:] == ordered[:-run]).sum(axis=0) / len(x)
+        if not tied.any():
+            return rows
+        unexplained = noise / np.where(noise > 0, x.var(axis=0, ddof=1), np.inf)
+        return np.where(tied > np.maximum(1.0 - unexplained, 0.0), x, rows)
 
     def _fit(self, x: Floats) -> tuple[Floats, Floats]:
         x = x - x[0] if self.has_intercept else x  # exact for constant features, whatever their offset

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 _KEPT_WHOLE = 2**24
 """A store of up to this many values is read once per process; larger ones a slice at a time."""
+_DECISIVE = 64
+"""So many features nearly always tell all rows apart."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,12 @@ class InMemory:
 
     def read(self, rows: Ints, columns: Ints) -> Floats:
         places = columns if self.columns is None else np.searchsorted(self.columns, columns)
-        return self.values[np.ix_(rows, places)].astype(float, copy=False)
+        if len(places) < 512:
+            return self.values[np.ix_(rows, places)].astype(float, copy=False)
+        out = np.empty((len(rows), len(places)))
+        for row, own in zip(rows.tolist(), out, strict=True):  # three times as fast as indexing both axes
+            own[:] = self.values[row][places]
+        return out
 
     def portable(self, columns: Ints) -> "InMemory":
         """A source for these sorted columns that is small enough to send to a worker."""
@@ -74,4 +81,10 @@ def canonical_order(x: Floats, *tiebreaks: np.ndarray | None) -> Ints:
     first = x[order, 0]
     if (first[1:] > first[:-1]).all():
         return order
+    if (
+        x.shape[1] > _DECISIVE
+        and len(np.unique(x[:, :_DECISIVE], axis=0)) == len(x)
+        and np.isfinite(x[:, :_DECISIVE]).all()
+    ):
+        x = x[:, :_DECISIVE]
     return np.lexsort([*(key for key in tiebreaks if key is not None), *x.T[::-1]])

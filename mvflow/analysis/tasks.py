@@ -76,10 +76,11 @@ class Tile:
 
     def complete(self, values: Floats, hypotheses: list[Ints]) -> Iterator[tuple[Floats, Ints, str]]:
         """Each hypothesis's values under the policy for missing ones, their places, and what was done."""
-        complete, by_feature = np.asarray(np.isfinite(values).all(axis=0)), np.ascontiguousarray(values.T)
+        complete = np.asarray(np.isfinite(values).all(axis=0))
+        gaps, by_feature = not complete.all(), np.ascontiguousarray(values.T)
         for places in hypotheses:
             x, note = np.ascontiguousarray(by_feature[places].T), ""
-            if not complete[places].all():
+            if gaps and not complete[places].all():
                 x, kept, note = drop_or_impute(x, self.missing)
                 places = places[kept]
             yield x, places, note

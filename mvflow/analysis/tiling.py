@@ -17,7 +17,6 @@ from mvflow.arrays import Bools, Ints
 from mvflow.stats.effects import INTERVAL_REPLICATES
 from mvflow.stats.forms import DENSE_ROWS
 from mvflow.stats.nulls import resampling_null
-from mvflow.stats.observed import SCREEN_ROWS
 from mvflow.stats.pvalues import STOP_AFTER
 
 TASK_SECONDS = 1.0
@@ -104,7 +103,7 @@ def _stretches(
     screened = len(hypotheses) >= _WORTH_SCREENING
 
     def replicate(d: int) -> float:
-        alone = 0.0 if screened else 3e-9 * n + 2e-11 * min(n, SCREEN_ROWS) ** 2  # drawing, and no screen
+        alone = 0.0 if screened else 3e-9 * n + 1e-11 * min(n, DENSE_ROWS) ** 2  # drawing, and no screen
         return 0.0 if closed_form else (alone + method.cost.replicate(n, d)) * max(1, grouping.groups - 1)
 
     widest, block = int(plan.widths[hypotheses].max()), float(stop - start)

@@ -1,10 +1,15 @@
 """Quadratic forms in labels, one kernel at a time in double precision."""
 
+from typing import Any
+
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.jit import loop, step
-from mvflow.kernels.simd import WIDTH, add, lane_sum, load, multiply, zeros
+from mvflow.kernels.simd import WIDTH, add, broadcast, load, multiply, store, zeros
+
+CACHED_ROWS = 256
+"""A matrix of up to this many rows stays in the processor's cache."""
 
 
 def quadratic_form(matrix: Floats, weights: Floats, labels: Ints) -> float:
@@ -47,15 +52,41 @@ def _look_up(values: Floats, labels: Ints, out: Floats) -> None:
                     out[r, b, i] = table[np.uint16(labels[b, i])]
 
 
+def squares(matrix: Floats, vectors: Floats) -> Floats:
+    """v' K v for each row v, from the lower triangle. It beats BLAS where the matrix is small or the rows are few."""
+    out = np.empty(len(vectors) + WIDTH)
+    _squares(matrix, np.ascontiguousarray(vectors, float), np.zeros((len(matrix) + 3, WIDTH)), out)
+    return out[: len(vectors)]
+
+
 @step
-def _dot(a: Floats, b: Floats) -> float:
-    whole, lanes = len(a) - len(a) % WIDTH, zeros()
-    for j in range(0, whole, WIDTH):
-        lanes = add(lanes, multiply(load(a, j), load(b, j)))
-    total = lane_sum(lanes)
-    for j in range(whole, len(a)):
-        total += a[j] * b[j]
-    return total
+def _add_product(total: Any, factor: float, lanes: Any) -> Any:
+    return add(total, multiply(broadcast(factor), lanes))
+
+
+@loop
+def _squares(matrix: Floats, vectors: Floats, strip: Floats, out: Floats) -> None:
+    """A `strip` holds WIDTH vectors, transposed, and ends in zeros. Rows of the matrix go four at a time."""
+    n = len(matrix)
+    for first in range(0, len(vectors), WIDTH):
+        for lane in range(min(WIDTH, len(vectors) - first)):
+            vector = vectors[first + lane]
+            for k in range(n):
+                strip[k, lane] = vector[k]
+        total = zeros()
+        for i in range(0, n, 4):
+            p, q = matrix[i], matrix[min(i + 1, n - 1)]
+            r, s = matrix[min(i + 2, n - 1)], matrix[min(i + 3, n - 1)]
+            a = b = c = d = zeros()
+            for k in range(min(i + 4, n)):
+                if k == i:  # what came before stands for the upper triangle too
+                    a, b, c, d = add(a, a), add(b, b), add(c, c), add(d, d)
+                lanes = load(strip, k)
+                a, b = _add_product(a, p[k], lanes), _add_product(b, q[k], lanes)
+                c, d = _add_product(c, r[k], lanes), _add_product(d, s[k], lanes)
+            total = add(total, add(multiply(a, load(strip, i)), multiply(b, load(strip, i + 1))))
+            total = add(total, add(multiply(c, load(strip, i + 2)), multiply(d, load(strip, i + 3))))
+        store(out, first, total)
 
 
 def double_centre(matrix: Floats) -> Floats:
@@ -93,25 +124,28 @@ def invariants(matrix: Floats) -> Floats:
     With A the doubly centred matrix less its trace's share of the centring matrix, and d its diagonal: that
     trace, sum d^2, tr A^2, sum d^3, sum A_ij^3, d'Ad, sum d_i (A^2)_ii and tr A^3.
     """
-    a, out, room = np.empty_like(matrix), np.zeros(8), np.zeros((2, len(matrix)))
+    a, out, room = np.empty_like(matrix), np.zeros(8), np.zeros((4, len(matrix)))
     out[0] = _double_centre(matrix, True, room[0], a)
-    square = a @ (a.T if len(a) > 100 else a)  # the symmetric product does half the work, but starts slowly
-    _add_invariants(a, square, room, out)
+    _add_invariants(a, room[1], room[2], room[3], out)
+    out[7] = squares(a, a).sum() if len(a) <= CACHED_ROWS else np.vdot(a @ a.T, a)
     return out
 
 
 @loop
-def _add_invariants(a: Floats, square: Floats, room: Floats, out: Floats) -> None:
-    n, d, squares = len(a), room[0], room[1]
+def _add_invariants(a: Floats, squared: Floats, cubed: Floats, times_d: Floats, out: Floats) -> None:
+    n = len(a)
     for i in range(n):
-        d[i] = a[i, i]
-    for i in range(n):
+        d = a[i, i]
         for j in range(n):
-            squares[j] = a[i, j] * a[i, j]
-        out[1] += d[i] * d[i]
-        out[2] += square[i, i]
-        out[3] += d[i] * d[i] * d[i]
-        out[4] += _dot(a[i], squares)
-        out[5] += d[i] * _dot(a[i], d)
-        out[6] += d[i] * square[i, i]
-        out[7] += _dot(a[i], square[i])
+            entry = a[i, j]
+            squared[j] += entry * entry
+            cubed[j] += entry * entry * entry
+            times_d[j] += entry * d
+    for i in range(n):
+        d = a[i, i]
+        out[1] += d * d
+        out[2] += squared[i]
+        out[3] += d * d * d
+        out[4] += cubed[i]
+        out[5] += d * times_d[i]
+        out[6] += d * squared[i]

@@ -9,10 +9,11 @@ is all that a tile must return, and the unions of tiles merge in any order.
 from typing import Any
 
 import numpy as np
+from numba import types
 
 from mvflow.arrays import Bools, Floats, Ints
 from mvflow.kernels.jit import loop, step
-from mvflow.kernels.simd import WIDTH, add, broadcast, first_reaching, load, multiply, subtract
+from mvflow.kernels.simd import WIDTH, add, broadcast, first_reaching, intrinsic, load, multiply, subtract
 
 
 @loop
@@ -35,17 +36,38 @@ def add_exceedances(
 
     A hypothesis's columns are adjacent. The replicates' numbers, from `first`, go into `earliest` while it has room.
     """
-    reached = np.ascontiguousarray(~(scores < thresholds).T)
-    starts = np.flatnonzero(np.diff(owners, prepend=-1))
-    if len(starts) < len(owners):  # eight replicates to a byte
-        eights = np.bitwise_or.reduceat(np.packbits(reached, axis=1), starts)
-        reached = np.unpackbits(eights, axis=1, count=len(scores)).view(bool)
-    hypotheses = owners[starts]
-    for place in np.flatnonzero(counts[hypotheses] < earliest.shape[1]).tolist():
-        h = hypotheses[place]
-        numbers = first + np.flatnonzero(reached[place])[: earliest.shape[1] - counts[h]]
-        earliest[h, counts[h] : counts[h] + len(numbers)] = numbers
-    counts[hypotheses] += reached.view(np.uint8).sum(axis=1, dtype=np.uint32)
+    room = np.empty(len(thresholds), np.uint64)
+    _add_exceedances(np.ascontiguousarray(scores), thresholds, owners, first, counts, earliest, room)
+
+
+@loop
+def _add_exceedances(
+    scores: Floats, thresholds: Floats, owners: Ints, first: int, counts: Ints, earliest: Ints, bits: Ints
+) -> None:
+    """A column's `bits` say which of 64 replicates reach its threshold."""
+    columns, none, one = len(thresholds), np.uint64(0), np.uint64(1)
+    for start in range(0, len(scores), 64):
+        for c in range(columns):
+            bits[c] = none
+        for b in range(min(64, len(scores) - start)):
+            row, bit = scores[start + b], one << np.uint64(b)
+            for c in range(columns):
+                bits[c] |= none if row[c] < thresholds[c] else bit
+        for c in range(columns):
+            h, reached = owners[c], bits[c]
+            if c + 1 < columns and owners[c + 1] == h:
+                bits[c + 1] |= reached
+                continue
+            while reached and counts[h] < earliest.shape[1]:
+                earliest[h, counts[h]] = first + start + _count_bits(~reached & (reached - one))
+                counts[h] += 1
+                reached &= reached - one
+            counts[h] += _count_bits(reached)
+
+
+@intrinsic
+def _count_bits(typing_context: Any, word: Any) -> Any:
+    return types.int64(word), lambda context, builder, signature, arguments: builder.ctpop(*arguments)
 
 
 def near(scores: Floats, thresholds: Floats, errors: Floats) -> Bools:

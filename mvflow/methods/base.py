@@ -51,8 +51,13 @@ class Sample:
     @property
     def constant_note(self) -> str:
         """The note of a method that leaves out the features that are not `varying`."""
-        count = int((~self.varying).sum())
+        count = len(self.varying) - np.count_nonzero(self.varying)
         return f"{count} constant feature{'s' if count > 1 else ''} ignored" if count else ""
+
+    @cached_property
+    def centred(self) -> Floats:
+        """The rows less their mean. It must not be written to."""
+        return centre(self.x)
 
     @cached_property
     def squared_distances(self) -> Floats:
@@ -79,6 +84,12 @@ class Sample:
         if self.one_sample:
             return Matrix(tiled.tile(slice(None), slice(None)))
         return Matrix(profile(self.squared_distances if points is None else squared_distances(rows)))
+
+
+def centre(x: Floats) -> Floats:
+    centred = x - x[0]  # exact for constant features, whatever their offset
+    centred -= np.full(len(x), 1.0 / len(x)) @ centred
+    return centred
 
 
 @dataclass(frozen=True)
@@ -108,7 +119,7 @@ class Cost:
     """Rough seconds on one core, and bytes, for n rows and d features. They size tasks and clusters."""
 
     embed: Callable[[int, int], float] = lambda n, d: 1e-4 + 1e-10 * n * n * d
-    replicate: Callable[[int, int], float] = lambda n, d: 3e-9 + n * n * (3e-12 if n <= 256 else 1e-11)
+    replicate: Callable[[int, int], float] = lambda n, d: 3e-9 + n * n * (1e-12 if n <= DENSE_ROWS else 1e-11)
     memory: Callable[[int, int], float] = lambda n, d: 32.0 * n * d + 32.0 * min(n, DENSE_ROWS) ** 2
 
 

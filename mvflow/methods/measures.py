@@ -33,10 +33,7 @@ def r_squared(sample: Sample, grouping: Grouping) -> float:
             return np.nan
         explained, total = np.trace(_project(_project(products, grouping).T, grouping)), products.trace()
     else:
-        x = sample.x
-        if not sample.one_sample:
-            x = x - x[0]  # exact for constant features, whatever their offset
-            x -= x.mean(axis=0)
+        x = sample.x if sample.one_sample else sample.centred
         coordinates = _project(x, grouping)
         explained, total = np.vdot(coordinates, coordinates), np.vdot(x, x)
     return float(explained / total) if total > 0 else np.nan

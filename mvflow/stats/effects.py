@@ -6,6 +6,8 @@ distributions and 1 for distinct point masses, at any sample size, proportion an
 One sample is compared with its mirror image about the centre.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
@@ -43,14 +45,24 @@ class EffectSizes:
         self.within = _averaging(pairs, within)
         self.between = self.within if self.one_sample else _averaging(pairs, ~within)
 
+    @cached_property
+    def _by_pair(self) -> Floats:
+        """The weight of each pair of rows in the mean distance within groups, and in that between them."""
+        member = self.weights[0]
+        by_groups = np.stack([self.within[0], self.between[0]]).reshape(2, len(member), -1)
+        return (member.T @ by_groups @ member * self.independent).reshape(2, -1)
+
     def _sums(self, matrix: Floats) -> Floats:
         product = (self.weights.reshape(-1, len(matrix)) @ matrix).reshape(self.weights.shape)
         return (product @ self.weights.transpose(0, 2, 1)).reshape(len(product), -1)
 
     def __call__(self, x: Floats, squared: Floats | None = None) -> tuple[float, float, float]:
         """The estimate and its interval. `squared` are the squared distances of all rows, if they are at hand."""
+        squared = squared_distances(x[self.rows]) if squared is None else squared
+        if self.level is None and not self.one_sample:
+            inside, across = (self._by_pair @ np.sqrt(squared).ravel()).tolist()
+            return 1.0 - inside / across if across else 0.0, np.nan, np.nan
         x = x[self.rows]
-        squared = squared_distances(x) if squared is None else squared
         sums = self._sums(np.sqrt(squared) * self.independent)
         within = (sums * self.within).sum(axis=1)
         if self.one_sample:

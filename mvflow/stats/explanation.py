@@ -4,15 +4,16 @@ These are descriptions by approximate tests, outside the error control of the p-
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc, ndtr
+from scipy.special import chdtrc, erfc, fdtrc, ndtr
 
 from mvflow.arrays import Bools, Floats, Ints
 from mvflow.kernels.distances import squared_distances
-from mvflow.kernels.midranks import midranks
+from mvflow.kernels.midranks import score_ranks
 from mvflow.stats.effects import thinned
-from mvflow.stats.features import Prior, Units, adjusted, sums_of_squares
+from mvflow.stats.features import Prior, Units, sums_of_squares
 from mvflow.stats.forms import Gram, Quadratic
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.models.model import Model
@@ -25,6 +26,8 @@ _INNOCENT = 0.05
 """The chance that any feature which does not differ is named as a driver."""
 _RANKS_AGREE = 0.1
 """The largest p-value by ranks of a driver. Four pairs that all agree reach it."""
+_CACHED_VALUES = 2**15
+"""Values ranked at a time, to stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -43,10 +46,8 @@ class Explanation:
 class Ranked:
     """All that depends on one feature alone, with the features along the first axis of each array."""
 
-    values: Floats
-    """Adjusted for the model's nuisance, in the rows that describe a sample."""
     ranks: Floats
-    """In those rows."""
+    """In the rows that describe a sample."""
     strengths: Floats
     """Signed rank correlations with the tested term."""
     pvalues: Floats
@@ -54,7 +55,7 @@ class Ranked:
     """The size of the effect, which orders features whose ranks tie."""
 
     def __getitem__(self, places: Ints) -> "Ranked":
-        return Ranked(*(array[places] for array in vars(self).values()))
+        return Ranked(self.ranks[places], self.strengths[places], self.pvalues[places], self.gaps[places])
 
 
 def location_ranks(x: Floats, mirrored: bool = False) -> Floats:
@@ -62,9 +63,10 @@ def location_ranks(x: Floats, mirrored: bool = False) -> Floats:
 
     `mirrored` ranks among the values and their negatives.
     """
-    ranks = midranks(np.vstack([x, -x]) if mirrored else x)
-    centred = np.ascontiguousarray(ranks.T) - (len(ranks) + 1) / 2
-    centred /= np.maximum(np.sqrt(np.einsum("fi,fi->f", centred, centred)), 1e-300)[:, None]
+    rows = np.hstack([x.T, -x.T]) if mirrored else x.T
+    n = rows.shape[1]
+    centred = score_ranks(rows, np.arange(2 * n + 1) / 2 - (n + 1) / 2)
+    centred *= 1.0 / np.maximum(np.sqrt(np.einsum("fi,fi->f", centred, centred)), 1e-300)[:, None]
     return centred[:, : len(x)] * np.sqrt(2.0) if mirrored else centred
 
 
@@ -77,38 +79,44 @@ class Explainer:
         self.rows = thinned(grouping.labels)
         self.grouping = Grouping.build(grouping.labels[self.rows])
         self.member = (self.grouping.labels == np.arange(grouping.groups)[:, None]).astype(float)
+        self.by_group = [np.flatnonzero(self.labels == group) for group in range(grouping.groups)]
 
     def ranks(self, x: Floats) -> Ranked:
         """A feature's ranks serve every hypothesis that holds it."""
-        model, x = self.model, self._adjusted(x)
-        ranks = location_ranks(x, self.grouping.groups == 1)
-        projections = ranks @ model.tested
-        strengths = projections[:, 0] if model.df == 1 else np.linalg.norm(projections, axis=1)
-        gaps = np.linalg.norm(x.T @ model.tested, axis=1)
-        pvalues = self._pvalues(x, strengths)
-        if len(self.rows) < len(x):
-            x = x[self.rows]
-            ranks = location_ranks(x, self.grouping.groups == 1)
-        return Ranked(np.ascontiguousarray(x.T), ranks, strengths, pvalues, gaps)
+        model, d, mirrored = self.model, x.shape[1], self.grouping.groups == 1
+        ranked = Ranked(np.empty((d, len(self.rows))), *np.empty((3, d)))
+        step = max(16, _CACHED_VALUES // len(x))
+        for start in range(0, d, step):
+            some = slice(start, start + step)
+            values = self._adjusted(x[:, some])
+            ranks = location_ranks(values, mirrored)
+            projections, gaps = ranks @ model.tested, values.T @ model.tested
+            strengths = projections[:, 0] if model.df == 1 else np.linalg.norm(projections, axis=1)
+            ranked.strengths[some], ranked.gaps[some] = strengths, np.einsum("fc,fc->f", gaps, gaps)
+            ranked.pvalues[some] = self._pvalues(values, strengths, _INNOCENT / 2 / d)
+            ranked.ranks[some] = (
+                ranks if len(self.rows) == len(x) else location_ranks(values[self.rows], mirrored)
+            )
+        return ranked
 
     def __call__(self, x: Floats, ranked: Ranked, sources: Ints | None = None) -> Explanation:
         """Of features with one source, such as a sensor at several times, only the strongest is named."""
-        location = self._locations_differ(ranked)
-        if self.grouping.groups == 1 or self._spread_pvalue(np.ascontiguousarray(ranked.values.T)) > _LEVEL:
+        x, location = self._adjusted(x), self._locations_differ(ranked)
+        if self.grouping.groups == 1 or self._spread_pvalue(x) > _LEVEL:
             difference = "location" if location else "unclear"
         else:
             difference = "location and spread" if location else "spread"
         strengths, pvalues, by_spread = ranked.strengths, ranked.pvalues, np.zeros(x.shape[1], bool)
         if "spread" in difference:
-            spread = self.ranks(self._deviations(self._adjusted(x)))
+            spread = self.ranks(self._deviations(x))
             by_spread = (np.abs(spread.strengths) > np.abs(strengths)) | (difference == "spread")
             strengths = np.where(by_spread, spread.strengths, strengths)
             pvalues = np.where(by_spread, spread.pvalues, pvalues) * (1 + location)
-        top = np.flatnonzero(len(pvalues) * pvalues <= _INNOCENT)
-        # Ranks tie wherever the groups are fully apart.
-        top = top[np.lexsort((-ranked.gaps[top], -np.abs(strengths[top]).round(12)))]
-        if sources is not None and sources.min() < sources.max():
-            top = top[np.sort(np.unique(sources[top], return_index=True)[1])]
+        top = (len(pvalues) * pvalues <= _INNOCENT).nonzero()[0]
+        if len(top) > 1:  # ranks tie wherever the groups are fully apart
+            top = top[np.lexsort((-ranked.gaps[top], -np.abs(strengths[top]).round(12)))]
+            if sources is not None and sources.min() < sources.max():
+                top = top[np.sort(np.unique(sources[top], return_index=True)[1])]
         top = top[:DRIVERS]
         return Explanation(difference, top, strengths[top], by_spread[top])
 
@@ -117,29 +125,43 @@ class Explainer:
         if self.model.nuisance.shape[1] <= (self.grouping.groups > 1):
             return x
         step = 1e-12 * np.abs(x).max(axis=0).clip(min=1e-280)
-        return np.asarray(np.round(adjusted(self.model, x) / step) * step)
+        return np.asarray(np.round(self.model.levelled(x) / step) * step)
 
     def _deviations(self, x: Floats) -> Floats:
-        medians = [np.median(x[self.labels == group], axis=0) for group in range(self.grouping.groups)]
-        return np.asarray(np.abs(x - np.array(medians)[self.labels]))
+        """From the median of each row's group."""
+        medians = np.empty((len(self.by_group), x.shape[1]))
+        for rows, median in zip(self.by_group, medians, strict=True):
+            ordered = np.ascontiguousarray(x[rows].T)
+            ordered.sort(axis=1)
+            median[:] = (ordered[:, (len(rows) - 1) // 2] + ordered[:, len(rows) // 2]) / 2
+        deviations = medians[self.labels]
+        deviations -= x
+        return np.abs(deviations, out=deviations)
 
-    def _pvalues(self, x: Floats, strengths: Floats) -> Floats:
+    def _pvalues(self, x: Floats, strengths: Floats, enough: float) -> Floats:
         """Of single features: the better of a rank test and an F test, doubled.
 
         Ranks withstand outliers, but among few observations they cannot outweigh many features. The F test can,
-        and counts only where the ranks agree. Blocks leave only the F test, on their means.
+        and counts only where the ranks agree, and are not small `enough` alone. Blocks leave only the F test, on
+        their means.
         """
         model, units = self.model, self.units.model
-        by_ranks = chdtrc(model.df, (model.df + model.residual_df) * strengths**2)
-        squares = sums_of_squares(units, self.units.residuals(x))
-        by_values = Prior().pvalues(squares, units.df, units.residual_df)
-        by_values = np.where(by_ranks <= _RANKS_AGREE, np.nan_to_num(by_values, nan=1.0), 1.0)
+        by_ranks = self._rank_pvalues(strengths)
+        wanted = (by_ranks <= _RANKS_AGREE) & ((2 * by_ranks > enough) | (units is not model))
+        by_values = np.ones(len(by_ranks))
+        if wanted.any():
+            squares = sums_of_squares(units, self.units.residuals(x[:, wanted]))
+            by_values[wanted] = np.fmin(Prior().pvalues(squares, units.df, units.residual_df), 1.0)
         return 2 * np.minimum(by_ranks, by_values) if units is model else by_values
+
+    def _rank_pvalues(self, strengths: Floats) -> Floats:
+        df = self.model.df
+        squares = (df + self.model.residual_df) * strengths**2
+        return erfc(np.sqrt(squares / 2)) if df == 1 else chdtrc(df, squares)  # the first is only quicker
 
     def _locations_differ(self, ranked: Ranked) -> bool:
         """By the ranks of one feature, after Bonferroni's correction, or else by those of all together."""
-        df, strongest = self.model.df, np.abs(ranked.strengths).max()
-        if len(ranked.ranks) * chdtrc(df, (df + self.model.residual_df) * strongest**2) <= _LEVEL / 2:
+        if len(ranked.ranks) * self._rank_pvalues(np.abs(ranked.strengths).max()) <= _LEVEL / 2:
             return True
         (zscore,) = Test(Quadratic(kernel=Gram(ranked.ranks.T)), self.grouping, 0).zscores()
         return bool(ndtr(-zscore) <= _LEVEL / 2)
@@ -150,18 +172,32 @@ class Explainer:
         Distances within a group ignore its location, and unlike distances to a fitted centre their mean
         does not depend on its size.
         """
-        sizes = self.member.sum(axis=1)
-        squared = squared_distances(x)
-        typical = np.median(squared[0]) or squared.max()
-        if sizes.min() < 4 or not typical:
+        sizes, labels = self.grouping.group_sizes, self.grouping.labels
+        if min(sizes) < 4:
             return 1.0
-        logs = np.log(squared + 1e-3 * typical)  # the floor keeps tied rows finite
-        np.fill_diagonal(logs, 0.0)
-        by_row = (self.member @ logs * self.member) / (sizes[:, None] - 1)
-        means = by_row.sum(axis=1) / sizes
-        scatter = (self.member * (by_row - means[:, None]) ** 2).sum(axis=1)
-        weights = 1.0 / np.maximum(4 * scatter * (sizes - 1) / (sizes * (sizes - 2) ** 2), 1e-24)
-        k, shares = len(sizes), weights / weights.sum()
-        noise = ((1 - shares) ** 2 / (sizes - 1)).sum() / (k * k - 1)
-        ratio = weights @ (means - shares @ means) ** 2 / (k - 1) / (1 + 2 * (k - 2) * noise)
-        return float(fdtrc(k - 1, 1 / (3 * noise), ratio))
+        logs = squared_distances(x if len(x) == len(labels) else x[self.rows])
+        n, first = len(logs), np.sort(logs[0])
+        typical = (first[(n - 1) // 2] + first[n // 2]) / 2 or logs.max()
+        if not typical:
+            return 1.0
+        logs += 1e-3 * typical  # the floor keeps tied rows finite
+        logs.ravel()[:: n + 1] = 1.0
+        by_row = (self._to_own_group * (self.member @ np.log(logs, out=logs))).sum(axis=0)
+        means = self.member @ by_row / self.grouping.sizes
+        scatters = (self.member @ (by_row - means[labels]) ** 2).tolist()
+        variances = [4 * s * (m - 1) / (m * (m - 2) ** 2) for s, m in zip(scatters, sizes, strict=True)]
+        return _welch_pvalue(means.tolist(), variances, sizes)
+
+    @cached_property
+    def _to_own_group(self) -> Floats:
+        return self.member / (self.grouping.sizes[:, None] - 1)
+
+
+def _welch_pvalue(means: list[float], variances: list[float], sizes: tuple[int, ...]) -> float:
+    """Of equal means, given their variances. For a few groups, plain numbers are quicker than arrays."""
+    k, weights = len(sizes), [1.0 / max(variance, 1e-24) for variance in variances]
+    groups, total = list(zip(weights, means, sizes, strict=True)), sum(weights)
+    pooled = sum(weight * mean for weight, mean, _ in groups) / total
+    noise = sum((1 - weight / total) ** 2 / (size - 1) for weight, _, size in groups) / (k * k - 1)
+    between = sum(weight * (mean - pooled) ** 2 for weight, mean, _ in groups) / (k - 1)
+    return float(fdtrc(k - 1, 1 / (3 * noise), between / (1 + 2 * (k - 2) * noise)))

@@ -44,6 +44,11 @@ class Gram:
     def tile(self, rows: slice, columns: slice) -> Floats:
         return self.scores[rows] @ self.scores[columns].T
 
+    @cached_property
+    def values(self) -> Floats:
+        """The whole kernel, kept for those that need it again."""
+        return np.dot(self.scores, self.scores.T.copy() if self.scores.shape[1] < 8 else self.scores.T)
+
 
 @dataclass(frozen=True)
 class Radial:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mvflow.arrays import Floats
-from mvflow.kernels.quadratic import invariants
+from mvflow.kernels.quadratic import CACHED_ROWS, invariants
 from mvflow.stats.forms import DENSE_ROWS, General, Gram, Kernel, Quadratic
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.schemes import PILOT
@@ -59,7 +59,7 @@ def flip_moments(matrix: Floats) -> tuple[float, float, float]:
 
 
 def _permutation_moments(kernel: Kernel, pairing: Floats) -> tuple[float, float, float]:
-    low_rank = isinstance(kernel, Gram) and len(kernel) > max(100, 4 * kernel.scores.shape[1])
+    low_rank = isinstance(kernel, Gram) and len(kernel) > max(CACHED_ROWS, 4 * kernel.scores.shape[1])
     found = _gram_invariants(kernel.scores) if low_rank else invariants(dense(kernel))  # type: ignore[union-attr]
     mean, variance, third = (pairing @ found).tolist()
     cancelled = variance <= _CANCELLED * pairing[1, 2] * found[2]

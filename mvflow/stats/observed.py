@@ -7,18 +7,15 @@ import numpy as np
 
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import Unsuitable
-from mvflow.kernels.quadratic import quadratic_form
+from mvflow.kernels.quadratic import CACHED_ROWS, quadratic_form
 from mvflow.kernels.tally import from_normal, to_normal
-from mvflow.stats.forms import DENSE_ROWS, Combination, Form, General, Gram, Matrix, Observed, Quadratic
+from mvflow.stats.forms import DENSE_ROWS, Combination, Form, General, Matrix, Observed, Quadratic
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.moments import PILOT_SIZE, Moments, null_moments
 from mvflow.stats.scoring import TIE, dense, score_batch, tolerance
 
 Refit = Callable[[Ints, Ints], float]
 """The score of the given rows under the given labels, embedded afresh."""
-
-SCREEN_ROWS = 256
-"""Up to this many rows, a tile of kernels fits the processor's caches well enough to be screened."""
 
 
 @dataclass
@@ -64,7 +61,7 @@ class Test:
 
     def zscores(self) -> list[float]:
         """The observed score of each part on the common scale."""
-        return [to_normal(part.score, *self.moments(part)) for part in self.parts]
+        return [to_normal(part.score, *(part.moments or self.moments(part))) for part in self.parts]
 
     def scores(self, part: Part, batch: Ints) -> Floats:
         """A part's scores in double precision. The bootstrap embeds a general form afresh."""
@@ -115,14 +112,8 @@ def _observe(form: Quadratic | General, grouping: Grouping) -> Part:
         slack = TIE * max(abs(score) if np.isfinite(score) else 0.0, form.scale)
     else:
         slack, kernel = tolerance(form, grouping), form.kernel
-        if (
-            isinstance(kernel, Gram)
-            and len(kernel) <= SCREEN_ROWS
-            and 8 * kernel.scores.shape[1] > len(kernel)
-        ):
-            form = Quadratic(kernel=Matrix(dense(kernel)), weights=form.weights)  # formed once, used thrice
-        if isinstance(form.kernel, Matrix) and len(kernel) <= DENSE_ROWS:
-            score = quadratic_form(dense(form.kernel), grouping.weights(form), grouping.labels)
+        if len(kernel) <= (DENSE_ROWS if isinstance(kernel, Matrix) else CACHED_ROWS):
+            score = quadratic_form(dense(kernel), grouping.weights(form), grouping.labels)
         else:
             score = float(score_batch(form, grouping, grouping.labels[None])[0])
     if score != score or not slack < np.inf:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.blas import dasum, dtrmm
 
 from mvflow.arrays import Floats, Ints
-from mvflow.kernels.quadratic import look_up
+from mvflow.kernels.quadratic import CACHED_ROWS, look_up, squares
 from mvflow.stats.forms import General, Gram, Kernel, Matrix, Quadratic
 from mvflow.stats.grouping import Grouping
 
@@ -15,12 +15,14 @@ TIE = 1e-10
 """Scores this close, relative to the size of the terms that make them up, are tied."""
 
 _TILE = 384
+_FEW_VECTORS = 128
 _CACHED_BATCH = 256
 """Replicates scored at a time, to stay in the processor's cache, unless tiles are costly to form."""
 
 
 def dense(kernel: Kernel) -> Floats:
-    values = kernel.values if isinstance(kernel, Matrix) else kernel.tile(slice(None), slice(None))
+    held = isinstance(kernel, Matrix) or (isinstance(kernel, Gram) and len(kernel) <= CACHED_ROWS)
+    values = kernel.values if held else kernel.tile(slice(None), slice(None))  # type: ignore[union-attr]
     return np.ascontiguousarray(values, float)
 
 
@@ -28,7 +30,7 @@ def tolerance(form: Quadratic, grouping: Grouping) -> float:
     """How far apart two scores may be and still tie. It never looks at the labels."""
     kernel = form.kernel
     if isinstance(kernel, Matrix):
-        size = dasum(kernel.values.ravel())
+        size = dasum(kernel.values.ravel("K"))
     elif isinstance(kernel, Gram):
         scores = kernel.scores.ravel("K")
         size = len(kernel) * float(scores @ scores) / (kernel.scores.shape[1] or 1) ** 0.5
@@ -53,16 +55,24 @@ def score_batch(form: Quadratic | General, grouping: Grouping, batch: Ints) -> F
 
 def score_vectors(kernel: Kernel, values: Floats, vectors: Floats) -> Floats:
     """The scores of replicates, given their `eigenvectors`."""
-    squares = kernel_squares(kernel, vectors.reshape(-1, vectors.shape[-1]))
-    return (
-        squares * values[0] if len(values) == 1 else (squares.reshape(len(vectors), -1) * values).sum(axis=0)
-    )
+    each = kernel_squares(kernel, vectors.reshape(-1, vectors.shape[-1]))
+    return each * values[0] if len(values) == 1 else (each.reshape(len(vectors), -1) * values).sum(axis=0)
+
+
+def _is_low_rank(kernel: Gram) -> bool:
+    """Whether a product with its scores is quicker than one with half of the whole kernel."""
+    n, m = kernel.scores.shape
+    return bool(m <= (n / 3 if n <= CACHED_ROWS else n))
 
 
 def stackable(form: Quadratic, grouping: Grouping) -> bool:
-    if not (isinstance(form.kernel, Gram) and grouping.keeps_weights):
-        return False
-    return 0 < form.kernel.scores.shape[1] <= len(form.kernel)
+    kernel = form.kernel
+    return (
+        isinstance(kernel, Gram)
+        and grouping.keeps_weights
+        and kernel.scores.size > 0
+        and _is_low_rank(kernel)
+    )
 
 
 class GramStack:
@@ -114,9 +124,11 @@ def _shared_spectrum(weights: bytes, k: int) -> tuple[Floats, Floats]:
 def kernel_squares(kernel: Kernel, vectors: Floats) -> Floats:
     """v' K v for each row v, from the tiles on and above the diagonal."""
     n = len(kernel)
-    if isinstance(kernel, Gram) and (kernel.scores.shape[1] <= n or len(vectors) < n):
+    if isinstance(kernel, Gram) and (_is_low_rank(kernel) or len(vectors) < n):
         sums = vectors @ kernel.scores
         return np.einsum("ij,ij->i", sums, sums)
+    if n <= CACHED_ROWS or (isinstance(kernel, Matrix) and len(vectors) <= _FEW_VECTORS):
+        return squares(dense(kernel), vectors)
     total = np.zeros(len(vectors))
     for start in range(0, n, _TILE):
         rows = slice(start, start + _TILE)

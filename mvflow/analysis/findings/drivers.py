@@ -27,10 +27,12 @@ class Explain(Tile):
     def chunks(self, source: Source) -> Iterator[Arrays]:
         explainer, found = Explainer(self.grouping, self.model), []
         for values, needed, hypotheses in self.blocks(source):
-            ranks = explainer.ranks(np.nan_to_num(values, posinf=0.0, neginf=0.0))
+            shared = sum(map(len, hypotheses)) > len(needed)
+            ranks = explainer.ranks(np.where(np.isfinite(values), values, 0.0)) if shared else None
             for x, places, imputed in self.complete(values, hypotheses):
                 columns = needed[places]
-                one = explainer(x, explainer.ranks(x) if imputed else ranks[places], columns // self.stride)
+                own = explainer.ranks(x) if imputed or ranks is None else ranks[places]
+                one = explainer(x, own, columns // self.stride if self.stride > 1 else None)
                 drivers = columns[one.features].tolist()
                 strengths = one.strengths.round(4).tolist()
                 found.append(json.dumps([one.difference, drivers, strengths, one.by_spread.tolist()]))
@@ -48,4 +50,4 @@ def explain_tiles(plan: Plan, found: Bools) -> Iterator[Explain]:
 
 
 def _explain_cost(n: int) -> Cost:
-    return lambda d: 2e-4 + n * (3e-8 * d + n * (1e-8 + 1e-10 * (d + n)))
+    return lambda d: 1e-4 + n * (2e-8 * d + n * (3e-9 + 3e-11 * d))

@@ -4,7 +4,7 @@ import numpy as np
 
 from mvflow.arrays import Floats
 from mvflow.errors import Unsuitable
-from mvflow.methods.base import GROUPS, Cost, Method, Sample, at_least
+from mvflow.methods.base import GROUPS, Cost, Method, Sample, at_least, centre
 from mvflow.methods.distances.energy_permanova import analysis_of_variance
 from mvflow.settings import Settings
 from mvflow.stats.forms import Quadratic
@@ -39,7 +39,7 @@ def permdisp(sample: Sample, fitted: Floats, covariates: bool, bias_adjust: bool
         raise Unsuitable("every observation is equally far from its centroid")
     unequal = not (bias_adjust or covariates) and min(sample.sizes) < min(20, max(sample.sizes))
     note = "small groups look tighter than large ones; the option bias_adjust corrects for that" * unequal
-    return analysis_of_variance(distances[:, None], len(sample.sizes), note)
+    return analysis_of_variance(centre(distances[:, None]), len(sample.sizes), note)
 
 
 METHODS = (

@@ -6,6 +6,7 @@ import numpy as np
 
 from mvflow.arrays import Floats, Ints
 from mvflow.methods.base import ANY, GROUPS, Cost, Method, Need, Sample
+from mvflow.methods.shared.scores import gram_replicate
 from mvflow.stats.forms import Gram, Matrix, Observed, Quadratic
 
 
@@ -27,16 +28,14 @@ def energy(sample: Sample) -> Quadratic:
 
 def permanova(sample: Sample) -> Quadratic:
     if sample.distance is None:
-        return analysis_of_variance(sample.x, len(sample.sizes))
+        return analysis_of_variance(sample.centred, len(sample.sizes))
     products = sample.inner_products
     return Quadratic(
         kernel=Matrix(products), statistic=partial(_pseudo_f, float(products.trace()), len(sample.sizes))
     )
 
 
-def analysis_of_variance(x: Floats, groups: int, note: str = "") -> Quadratic:
-    centred = x - x[0]  # exact for constant features, whatever their offset
-    centred -= centred.mean(axis=0)
+def analysis_of_variance(centred: Floats, groups: int, note: str = "") -> Quadratic:
     statistic = partial(_pseudo_f, float(np.vdot(centred, centred)), groups)
     return Quadratic(kernel=Gram(centred), statistic=statistic, note=note)
 
@@ -70,7 +69,7 @@ METHODS = (
         invariances=("shift", "scale", "feature_order", "rotation"),
         cost=Cost(
             embed=lambda n, d: 1e-4 + 1e-8 * n * d,
-            replicate=lambda n, d: 3e-9 + (3e-12 * n * n if n <= 256 else 1e-10 * n * min(n, d)),
+            replicate=gram_replicate,
         ),
     ),
 )

@@ -11,7 +11,7 @@ from mvflow.errors import Unsuitable
 from mvflow.kernels.linear import orthogonalise
 from mvflow.kernels.midranks import midranks
 from mvflow.methods.base import Cost, Invariance
-from mvflow.stats.forms import Gram, Observed, Quadratic
+from mvflow.stats.forms import DENSE_ROWS, Gram, Observed, Quadratic
 
 Score = Literal["sign", "rank"]
 SCORES: tuple[Score, ...] = ("sign", "rank")
@@ -74,7 +74,8 @@ def chi_square_form(scores: Floats, sizes: tuple[int, ...], note: str = "") -> Q
 
 def gram_replicate(n: int, d: int) -> float:
     """Seconds per replicate of a form on n rows of d scores."""
-    return 3e-9 + (3e-12 * n * n if n <= 256 else n * (2e-9 + 5e-11 * d))
+    screened = n <= 100 or (n <= DENSE_ROWS and 8 * d > n)
+    return 3e-9 + (1e-12 * n * n if screened else n * (3e-10 + 2e-11 * d))
 
 
 def whitening_cost(passes: float, pairs: float = 0.0) -> Cost:

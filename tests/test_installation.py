@@ -26,27 +26,44 @@ def wheel(folder):
     return next((folder / "dist").glob("*.whl"))
 
 
-def git_url(folder):
+def git_url():
     if not (ROOT / ".git").exists():
         pytest.skip("this copy is not a git checkout")
     return f"git+{ROOT.as_uri()}"
 
 
-@pytest.mark.parametrize(("source", "version"), [(wheel, "3.13"), (git_url, "3.11")])
-def test_the_example_runs_where_it_is_installed(source, version, tmp_path):
-    subprocess.run([interpreter(version), "-m", "venv", tmp_path / "env"], check=True)
-    programs, work = tmp_path / "env/bin", tmp_path / "my work"
-    pinned = ["--constraint", ROOT / "constraints.txt"]
-    wanted = [source(tmp_path), "pytest", "hypothesis"]
-    subprocess.run([programs / "pip", "install", "--quiet", "--no-compile", *pinned, *wanted], check=True)
+def run_the_example(programs, work):
     work.mkdir()
-    for command in ("init", "run"):
-        subprocess.run([programs / "mvflow", command], cwd=work, check=True)
+    for command in (["run", "--help"], ["init"], ["run"]):
+        subprocess.run([programs / "mvflow", *command], cwd=work, check=True)
     summary = pd.read_csv(work / "results/summary.tsv", sep="\t")
     assert set(summary.status) == {"ok"}
     assert set(summary.query("pvalue_fdr <= 0.05").analysis) == {"bcr_abl", "rush_hour", "weekdays"}
     assert "<img" in (work / "results/report.html").read_text("utf-8")
-    if version != "3.11":  # only later Pythons get a Zarr that has the fused pipeline
-        subprocess.run(
-            [programs / "pytest", ROOT / "tests/storage/test_strict_zarr.py"], cwd=work, check=True
-        )
+
+
+def test_a_wheel_on_the_newest_python_with_the_pinned_versions(tmp_path):
+    subprocess.run([interpreter("3.13"), "-m", "venv", tmp_path / "env"], check=True)
+    programs, work = tmp_path / "env/bin", tmp_path / "my work"
+    wanted = ["--constraint", ROOT / "constraints.txt", wheel(tmp_path), "pytest", "hypothesis"]
+    subprocess.run([programs / "pip", "install", "--quiet", "--no-compile", *wanted], check=True)
+    run_the_example(programs, work)
+    # Only later Pythons get a Zarr that has the fused pipeline.
+    subprocess.run([programs / "pytest", ROOT / "tests/storage/test_strict_zarr.py"], cwd=work, check=True)
+
+
+def test_a_git_url_on_the_oldest_python_with_the_lowest_declared_versions(tmp_path):
+    subprocess.run([interpreter("3.11"), "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
+    programs, work = tmp_path / "env/bin", tmp_path / "my work"
+    install = [sys.executable, "-m", "uv", "pip", "install", "--quiet", "--python", programs / "python"]
+    declared = ["-r", ROOT / "pyproject.toml", "--extra=formats", "--extra=http", "--extra=cluster"]
+    subprocess.run([*install, "--resolution=lowest-direct", *declared], check=True)
+    subprocess.run([*install, "--no-deps", git_url()], check=True)
+    subprocess.run([*install, "pytest", "hypothesis"], check=True)
+    run_the_example(programs, work)
+    # The SLURM plugin must know every option of the profile.
+    profile = ["--profile", ROOT / "workflow/profiles/slurm"]
+    subprocess.run([programs / "mvflow", "run", *profile, "--dry-run"], cwd=work, check=True)
+    # The example reads no store of a user's, and none of the optional formats.
+    readers = [ROOT / "tests/storage/test_strict_zarr.py", ROOT / "tests/io/test_formats.py"]
+    subprocess.run([programs / "pytest", *readers], cwd=work, check=True)

@@ -21,6 +21,7 @@ from mvflow.methods.procedure import Procedure
 from mvflow.methods.registry import refusal
 from mvflow.stats.distances import GIVEN
 from mvflow.stats.missing import MissingValue, refuse
+from mvflow.stats.models.adjusted import is_approximate
 from mvflow.storage.fingerprint import file_fingerprint
 
 
@@ -139,7 +140,11 @@ def make_plan(
         contrasts=compared.contrasts,
         group_sizes=compared.group_sizes,
         dropped=[] if analysis.windows else dropped,
-        notes=[f"{note}." for note in dropped] + maker.terms.notes() + notes + noticed,
+        notes=[f"{note}." for note in dropped]
+        + maker.terms.notes()
+        + _approximate(compared.contrasts)
+        + notes
+        + noticed,
         warnings=mismatches + _rough_rotations(procedures) + compared.warnings + cautions,
         distance=distance,
     )
@@ -223,3 +228,8 @@ def _rough_rotations(procedures: list[Procedure]) -> list[str]:
         f"Rotation is only rough for {listing(rough)}: with three observations a group, such a test has rejected up "
         "to 10% of true nulls at the 5% level. `adaptive` and `permanova` hold their level if errors are normal."
     ] * bool(rough)
+
+
+def _approximate(contrasts: list[Contrast]) -> list[str]:
+    note = "With this model the level is approximate: it assumes linear effects, and errors that are alike."
+    return [note] * any(is_approximate(contrast.grouping) for contrast in contrasts if contrast.grouping)

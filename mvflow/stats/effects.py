@@ -34,14 +34,14 @@ class EffectSizes:
 
     def __init__(self, grouping: Grouping, seed: int, level: float | None = None) -> None:
         self.rows, self.level, self.one_sample = thinned(grouping.labels), level, grouping.groups == 1
-        labels, units = grouping.labels[self.rows], grouping.scheme.units[self.rows]
+        units = grouping.scheme.units[self.rows]
         self.independent = (units[:, None] != units).astype(float)  # rows of one block are not compared
-        self.weights = (labels == np.arange(grouping.groups)[:, None]).astype(float)[None]
+        self.weights = grouping.members(self.rows)[None]
         if level is not None:
             draws = _draws_within_groups(grouping, seed)[:, None, units]
             self.weights = np.concatenate([self.weights, self.weights * draws])
         pairs = self._sums(self.independent)
-        within = np.eye(grouping.groups, dtype=bool)
+        within = np.eye(self.weights.shape[1], dtype=bool)
         self.within = _averaging(pairs, within)
         self.between = self.within if self.one_sample else _averaging(pairs, ~within)
 

@@ -61,6 +61,10 @@ class Grouping:
         basis = csr_array((self.sizes[self.labels] ** -0.5, (self.labels, np.arange(n))))
         return basis if self.groups > 16 else basis.toarray()
 
+    def members(self, rows: Ints) -> Floats:
+        """The weight of some rows in each of the groups that an effect size compares."""
+        return (self.labels[rows] == np.arange(self.groups)[:, None]).astype(float)
+
     @cached_property
     def unit_sizes(self) -> Ints:
         """The number of units by stratum and label."""

@@ -134,6 +134,17 @@ def test_one_factor_as_a_term_or_a_list_of_columns_is_plain_groups():
     assert listed.attrs["groups"] == expected.attrs["groups"]
 
 
+def test_the_effect_size_of_a_slope_weighs_rows_by_their_distance_from_its_mean():
+    x = NOISE + 0.1 * AGE[:, None]
+    distances, others = squareform(pdist(x)), 1 - np.eye(N)
+    old, young = np.maximum(AGE - AGE.mean(), 0), np.maximum(AGE.mean() - AGE, 0)
+    within = np.mean([side @ distances @ side / (side @ others @ side) for side in (old, young)])
+    between = old @ distances @ young / (old.sum() * young.sum())
+    result = one(table(x), terms="age", effect_interval=0.9)
+    assert result.effect_size == pytest.approx(1 - within / between)
+    assert 0 < result.effect_size_low < result.effect_size < result.effect_size_high
+
+
 def test_a_slope_is_enumerated_exactly():
     x, dose = NOISE[:6, :1], np.array([1.0, 2.0, 4.0, 8.0, 16.0, 17.0])
     result = one(table(x, dose=dose), terms="dose", methods="permanova")

@@ -27,7 +27,7 @@ PUBLISHED = """
     spatial_{sign,rank}_{inner,outer} hallin_paindaveine_{tyler,interdirections}_{sign,rank} oja_sign
     chen_qin chen_qin_printed srivastava_2009 park_ayyala feng_zou_wang biswas_ghosh energy
     mmd_gaussian_{median,unit} fasano_franceschini kolmogorov_smirnov wilcoxon_rank_sum mood_scale
-    permanova adaptive
+    permanova adaptive permdisp
 """
 
 every_case = pytest.mark.parametrize(
@@ -293,7 +293,12 @@ def relabellings(groups):
 
 @pytest.mark.parametrize(
     ("name", "design"),
-    [(name, design) for name, method in METHODS.items() for design in method.designs if design != "k_sample"],
+    [
+        (name, design)
+        for name, method in METHODS.items()
+        for design in method.designs
+        if design != "k_sample" and not method.about_centroids
+    ],
 )
 def test_pvalue_is_the_tail_of_the_reported_statistic_over_all_relabellings(name, design):
     """Each relabelling is tested from scratch, so this also shows that embeddings do not see the labels."""

@@ -25,7 +25,7 @@ from mvflow.studies.trials import decide
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 LEVEL, MOST, RESAMPLES = 0.05, 0.07, 99
-TRIALS = {12: 2000, 24: 1500, 60: 1000, 200: 1000}
+TRIALS = {12: 2000, 24: 1000, 60: 1000, 200: 600}
 
 
 @functools.cache

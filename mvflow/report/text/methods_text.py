@@ -39,7 +39,7 @@ def methods_paragraph(views: Sequence[View]) -> str:
         + ", where the two groups are the sample and its mirror image"
         * (first.design in ("paired", "one_sample"))
         + ".",
-        *["A continuous term was halved at its median for this purpose."]
+        *["For a continuous term, the groups are its two sides, with weights that grow away from its mean."]
         * (first.design == "terms" and bool((first["term_kind"] == "slope").any())),
         enrichment_method(first),
     ]

@@ -40,6 +40,13 @@ class Adjusted(Grouping):
             labels.astype(np.int16), scheme, Model(nuisance, own.shape[1], tested, regressors, moves, values)
         )
 
+    def members(self, rows: Ints) -> Floats:
+        """A slope, or an interaction of one degree of freedom, has two sides, on which rows weigh by their distance."""
+        model = self.model
+        if model.df > 1 or self.groups == 1 or (self.groups == 2 and np.unique(model.regressors).size == 2):
+            return super().members(rows)
+        return np.maximum(np.outer([1.0, -1.0], model.tested[rows, 0]), 0.0)
+
     @cached_property
     def unrestricted(self) -> bool:
         return False

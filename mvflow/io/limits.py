@@ -75,9 +75,9 @@ def free_memory() -> float:
     return min(room)
 
 
-def working_bytes(n_values: int, text_bytes: float) -> float:
-    """The memory that one row of a table takes while it is read, sorted and folded."""
-    return 4 * 8 * n_values + 2 * text_bytes + 100
+def working_bytes(n_rows: int, n_measured: int, text_bytes: int, n_distinct: int) -> int:
+    """The memory that rows take while they are read, sorted and folded. Distinct times or names take the most."""
+    return n_rows * (4 * 8 * n_measured + 100) + 2 * text_bytes + 400 * n_distinct
 
 
 def check_memory(name: str, what: str, needed: float, free: float) -> None:

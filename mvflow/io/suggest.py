@@ -100,7 +100,9 @@ def _seconds(table: Table, time: list[int], spec: DatasetSpec) -> np.ndarray:
         except MvflowError:
             continue
     codes = pd.DataFrame({i: table.factors(i)[0] for i in time})
-    return codes.groupby(time).ngroup().to_numpy() * DAY_SECONDS
+    return (
+        codes[time[0]].astype(np.int64) * DAY_SECONDS + codes.groupby(time).ngroup() % DAY_SECONDS
+    ).to_numpy()
 
 
 def _is_series(table: Table, time: list[int], has_clock: bool, seconds: np.ndarray) -> bool:

@@ -92,6 +92,7 @@ EXPORTS = {
     ),
     "HOBO": '"Plot Title: pond"\n'
     + table({"#": ROWS + 1, "Date Time, GMT-05:00": at("%m/%d/%y %I:%M:%S %p")}, Stopped="", Ended=""),
+    "compact, with a point": table({"date": at("%Y%m%d%H.0")}),
     "CIMIS": table({"Stn Id": 2, "Date": DATE, "Hour (PST)": [f"{h + 1:02}00" for h in HOURS]}),
     "rounded day numbers": table({"t": np.round(DAY_NUMBERS, 4)}),
     "site above": "Station,ABC,\nHeight,2,m\n" + table({"time": STAMP}, below="Serial,12,34\n") + "EOF\n",
@@ -106,6 +107,12 @@ def test_exports_give_their_sensors_and_nothing_else(guess, export):
     np.testing.assert_array_equal(array, FOLDED)
     np.testing.assert_array_equal(array["day"], TIMES[::24])
     assert array["time_of_day"].values.tolist() == list(at("%H:%M")[:24])
+
+
+@pytest.mark.parametrize(("hour", "message"), [("", "nothing in the `time` column"), ("25", "from 1 to 24")])
+def test_a_faulty_hour_is_named_and_never_makes_the_hours_a_feature(guess, hour, message):
+    with pytest.raises(MvflowError, match=message):
+        guess(table({"date": DATE, "hour": np.where(ROWS == 30, hour, HOURS.astype(str))}))
 
 
 def test_every_column_is_accounted_for(guess):

@@ -99,7 +99,10 @@ class Table:
         cells = self.columns[column]
         cells = cells.cast(cells.type.value_type) if pa.types.is_dictionary(cells.type) else cells
         distinct = pc.unique(cells)
-        texts = as_text(_unwrapped(cell.strip()) for cell in as_text(distinct.to_pylist()))
+        if pa.types.is_string(distinct.type) and not numbers.matches(pa.chunked_array([distinct]), '"').any():
+            texts = pc.utf8_trim_whitespace(distinct).fill_null("").to_numpy(zero_copy_only=False)
+        else:
+            texts = as_text(_unwrapped(cell.strip()) for cell in as_text(distinct.to_pylist()))
         return pc.index_in(cells, distinct).to_numpy(), texts
 
     def joined(self, columns: Sequence[int], between: str, key: str) -> tuple[np.ndarray, np.ndarray]:
@@ -318,8 +321,10 @@ def _measurements(block: Table) -> list[int]:
 
 def _count_rows(text: _Text, block: Table, measured: list[int]) -> int:
     """The most rows that the table can have. One that would not fit in memory is refused before it is parsed."""
-    kept = sum(block.columns[i].nbytes for i in set(range(len(block.names))) - set(measured))
-    row_bytes = limits.working_bytes(len(measured), kept / max(len(block), 1))
+    texts = [block.columns[i] for i in set(range(len(block.names))) - set(measured)]
+    distinct = max(len(pc.unique(column)) for column in texts[:20])
+    size = limits.working_bytes(len(block), len(measured), sum(column.nbytes for column in texts), distinct)
+    row_bytes = size / max(len(block), 1)
     free, n_rows = limits.free_memory(), 1
     for piece in text.pieces():
         n_rows += max(piece.count(b"\n"), piece.count(b"\r")) + 1

@@ -29,7 +29,7 @@ _UNIT = re.compile(
     r"|categorical|numeric|string|double|float|int(eger)?|long"
 )
 _TIME_HEADER = re.compile(r"(?i)(date|time)([ _/]?(time|stamp))?")
-_END_MARK = re.compile(r"(?i)\W*(eof|end[ _]data)\W*")
+_END_MARK = re.compile(r"(?i)\W*(eof|end[ _]data)\W*|[`=*-]{3,}")
 _PROSE = re.compile(r"(?i)(^| )(the|of|by|from|on|in|at|for|with|and|is|are|data|file)( |$)|[:=]( |$)|\.$")
 csv.field_size_limit(limits.LINE_BYTES)
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from mvflow.errors import MvflowError, listing
 from mvflow.io.labelled import as_text
-from mvflow.io.parsing.numbers import is_number
+from mvflow.io.parsing.numbers import is_gap, is_number
 from mvflow.io.parsing.table import Table
 from mvflow.io.parsing.table_layout import squeezed
 from mvflow.io.parsing.times import (
@@ -113,7 +113,10 @@ def _is_midnight(texts: np.ndarray) -> bool:
 
 def _could_be(part: str | None, cells: np.ndarray) -> bool:
     """Whether the first cells suit the name, as those of a heart rate called HR or a minimum do not."""
-    if part is None or not all(map(is_number, cells)):
+    cells = as_text(cell for cell in cells if not is_gap(cell))
+    if part is None or not len(cells):
+        return False
+    if not all(map(is_number, cells)):
         return part == "month" and all(map(str.isalpha, cells))
     values = pd.to_numeric(as_text(cell.replace(",", ".") for cell in cells), errors="coerce")
     if part == "hour":

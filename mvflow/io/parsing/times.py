@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 from mvflow.errors import MvflowError, listing
 from mvflow.io.spec import DAY_SECONDS, DatasetSpec
 
-_ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
+_ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?")
+_UNTIL = re.compile(r"(?<= \d\d:\d\d)-\d\d:\d\d$|(?<= \d:\d\d)-\d\d?:\d\d$")
 _CLOCK = re.compile(
     r"(?:^|[ T_,]+)(?P<h>\d{1,2})(?:[:h](?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?$",
@@ -55,7 +57,7 @@ def looks_like_time(text: str) -> bool:
 
 def is_numeric_time(texts: Sequence[str]) -> bool:
     """Whether numbers could be times: 2024031800, spreadsheet day numbers from 1982, or Unix time from 2001."""
-    if all(map(_COMPACT.fullmatch, texts)):
+    if all(_COMPACT.fullmatch(text.removesuffix(".0")) for text in texts):
         return True
     return all(re.fullmatch(r"([3-5]\d{4}|1\d{9}(\d{3}){0,3})([.,]\d+)?", text) for text in texts)
 
@@ -64,7 +66,7 @@ def date_of(text: str) -> str:
     """The date in a cell, without its time of day."""
     if re.fullmatch(r"[2-7]\d{4}([.,]\d*)?", text):
         return str(np.datetime64(int(text[:5]) + _EXCEL_EPOCH // DAY_SECONDS, "D"))
-    return text[:8] if text.isdecimal() else _CLOCK.sub("", _respelt(text))
+    return text[:8] if text.removesuffix(".0").isdecimal() else _CLOCK.sub("", _respelt(text))
 
 
 def _respelt(text: str) -> str:
@@ -92,7 +94,7 @@ def clocks_from(texts: Sequence[str], notes: list[str]) -> list[str] | None:
     dotted = all(re.fullmatch(r"\d\d?\.[0-5]\d(\.\d\d)?", text) for text in texts)
     if dotted and (len(texts[0]) > 5 or {text[-2:] for text in texts} - {"00", "25", "50"}):
         return [text.replace(".", ":") for text in texts]
-    if not all(re.fullmatch(r"\d+([.,]\d+)?(e-\d+)?( \d\d?(\.\d+)?){0,2}", text) for text in texts):
+    if not all(re.fullmatch(r"\d+([.,]\d+)?([eE][+-]\d+)?( \d\d?(\.\d+)?){0,2}", text) for text in texts):
         return None
     hours, minutes, seconds = np.array(
         [[*text.replace(",", ".").split(), 0, 0][:3] for text in texts], float
@@ -133,18 +135,16 @@ def clock_time(text: str) -> int | None:
 
 def parse_times(texts: Sequence[str], spec: DatasetSpec, source: str, notes: list[str]) -> Stamps:
     """Read distinct timestamps. One order of day and month must fit them all."""
-    offsets = np.full(len(texts), np.nan)
+    if (
+        all(map(_UNTIL.search, texts)) and len({text[-5:] for text in texts}) > 3
+    ):  # too many for offsets from UTC
+        texts = [_UNTIL.sub("", text) for text in texts]
     if all(map(_ISO.fullmatch, texts)):
-        try:
-            return localised(np.array(texts, "datetime64[s]").astype(np.int64), offsets, spec, source, notes)
-        except ValueError:
-            pass  # 24:00, or a fault that the general way names
+        with suppress(ValueError):  # 24:00, or a fault that the general way names
+            return localised(*_from_iso(texts), spec, source, notes)
     if all(re.fullmatch(r"\d+([.,]\d+)?", text) for text in texts):
         return _from_numbers(texts, spec, source, notes)
-    ranges = [re.fullmatch(r"(.+ \d\d?:\d\d)-(\d\d?:\d\d)", text) for text in texts]
-    if all(ranges) and len({match[2] for match in ranges if match}) > 3:  # too many to be offsets from UTC
-        texts = [match[1] for match in ranges if match]
-    dates, clocks = [], np.zeros(len(texts), np.int64)
+    dates, clocks, offsets = [], np.zeros(len(texts), np.int64), np.full(len(texts), np.nan)
     for i, text in enumerate(texts):
         text = _respelt(text)
         match = _CLOCK.search(text)
@@ -157,6 +157,18 @@ def parse_times(texts: Sequence[str], spec: DatasetSpec, source: str, notes: lis
     return localised(
         np.array([days[date] for date in dates]) * DAY_SECONDS + clocks, offsets, spec, source, notes
     )
+
+
+def _from_iso(texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The fast way to seconds and offsets, for the commonest spelling."""
+    zones = [
+        "Z" if text[-1] == "Z" else text[-6:] if len(text) > 16 and text[-6] in "+-" else "" for text in texts
+    ]
+    offsets = {zone: _offset(zone or None) for zone in set(zones)}
+    times = np.array(
+        [text.removesuffix(zone) for text, zone in zip(texts, zones, strict=True)], "datetime64[us]"
+    )
+    return np.rint(times.astype(np.int64) / 1e6).astype(np.int64), np.array([offsets[z] for z in zones])
 
 
 def _unreadable(text: str, source: str) -> MvflowError:
@@ -252,6 +264,7 @@ def _settle_order(
 
 
 def _from_numbers(texts: Sequence[str], spec: DatasetSpec, source: str, notes: list[str]) -> Stamps:
+    texts = [text.removesuffix(".0") for text in texts]
     if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d", text) for text in texts):
         hours = _from_zero(np.array([int(text[8:]) for text in texts]), notes)
         texts = [f"{text[:8]}{hour:02}00" for text, hour in zip(texts, hours, strict=True)]

@@ -81,10 +81,7 @@ def canonical_order(x: Floats, *tiebreaks: np.ndarray | None) -> Ints:
     first = x[order, 0]
     if (first[1:] > first[:-1]).all():
         return order
-    if (
-        x.shape[1] > _DECISIVE
-        and len(np.unique(x[:, :_DECISIVE], axis=0)) == len(x)
-        and np.isfinite(x[:, :_DECISIVE]).all()
-    ):
-        x = x[:, :_DECISIVE]
+    some = x[:, :_DECISIVE]
+    if np.isfinite(some).all() and len(np.unique(some, axis=0)) == len(x):
+        x = some
     return np.lexsort([*(key for key in tiebreaks if key is not None), *x.T[::-1]])

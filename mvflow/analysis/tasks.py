@@ -28,7 +28,7 @@ from mvflow.stats.models.observed import ModelTest
 from mvflow.stats.nulls import Replicates
 from mvflow.storage.fingerprint import digest
 
-SCREENED_TOGETHER = 128
+SCREENED_TOGETHER = 256
 """Columns of scores."""
 _MULTIPLIED_TOGETHER = 512
 """Columns of scores under a model."""

@@ -127,8 +127,19 @@ def invariants(matrix: Floats) -> Floats:
     a, out, room = np.empty_like(matrix), np.zeros(8), np.zeros((4, len(matrix)))
     out[0] = _double_centre(matrix, True, room[0], a)
     _add_invariants(a, room[1], room[2], room[3], out)
-    out[7] = squares(a, a).sum() if len(a) <= CACHED_ROWS else np.vdot(a @ a.T, a)
+    out[7] = _trace_of_cube(a)
     return out
+
+
+def _trace_of_cube(a: Floats) -> float:
+    """By halves, for [[P, C'], [C, Q]]: tr P^3 + tr Q^3 + 3 tr(P C'C) + 3 tr(Q CC')."""
+    if len(a) <= CACHED_ROWS:
+        a = np.ascontiguousarray(a)
+        return float(squares(a, a).sum())
+    half = len(a) // 2
+    p, c, q = a[:half, :half], a[half:, :half], a[half:, half:]
+    across = np.einsum("ij,ij", p, c.T @ c) + np.einsum("ij,ij", q, c @ c.T)
+    return _trace_of_cube(p) + _trace_of_cube(q) + 3.0 * float(across)
 
 
 @loop

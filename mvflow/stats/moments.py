@@ -76,8 +76,9 @@ def _gram_invariants(scores: Floats) -> Floats:
     cubes = ((lengths + share / n - share) ** 3 - (lengths + share / n) ** 3).sum()
     for start in range(0, n, _STRIP):  # on and above the diagonal
         strip = z[start : start + _STRIP] @ z[start:].T + share / n
-        by_column = np.einsum("ij,ij,ij->j", strip, strip, strip)
-        cubes += 2 * by_column.sum() - by_column[:_STRIP].sum()
+        cubed = strip * strip
+        cubed *= strip
+        cubes += 2 * cubed.sum() - cubed[:, :_STRIP].sum()
     return np.array(
         [
             trace,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from mvflow.arrays import Ints
 from mvflow.errors import Unsuitable
 from mvflow.kernels.screen import Members
-from mvflow.stats.forms import Observed
+from mvflow.stats.forms import DENSE_ROWS, Observed
 from mvflow.stats.grouping import Grouping
 
 MONTE_CARLO = ("permutation", "sign_flip", "bootstrap", "rotation")
@@ -76,7 +76,7 @@ class Replicates:
 
     def __iter__(self) -> Iterator[Batch]:
         n, k = len(self.grouping.labels), len(self.grouping.sizes)
-        size = int(min(1024, max(1, self.memory / (8 * n * k))))
+        size = int(min(2500 if n <= DENSE_ROWS else 1024, max(1, self.memory / (8 * n * k))))
         keep = 6 * n * k * (self.stop - self.start) < self.memory / 4  # then every tile reuses them
         for first in range(self.start, self.stop, size):
             batch = self._kept.get(first) or Batch(first, self._make(first, min(first + size, self.stop)))

@@ -52,3 +52,12 @@ def test_only_sound_entries_are_loaded(restart, tmp_path, fault):
     for loaded in (0 if fault else 2, 2):
         again = restart()
         assert (again(INTEGERS), again(FLOATS), again.stats.cache_hits.total()) == (42, 3, loaded)
+
+
+def test_compiling_is_announced_once_and_loading_is_not(restart, caplog):
+    for expected in (1, 0):
+        jit._announce_compiling.cache_clear()
+        caplog.clear()
+        double = restart()
+        double(FLOATS), double(INTEGERS)
+        assert caplog.text.count("Compiling") == expected

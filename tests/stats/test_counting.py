@@ -14,7 +14,7 @@ from mvflow.stats.grouping import Grouping
 from mvflow.stats.multiplicity import holm, step_down
 from mvflow.stats.nulls import Replicates
 from mvflow.stats.pvalues import STOP_AFTER, resampled_pvalues
-from mvflow.stats.scoring import score_batch
+from mvflow.stats.scoring import GramStack, score_batch
 
 
 def plain_scores(kernel, weights, labellings):
@@ -167,3 +167,40 @@ def test_early_stopping_is_valid_at_every_level():
     assert len(set(used)) > 100
     for level in (0.002, 0.02, 0.05, 0.1, 0.3, 0.5, 0.7):
         assert stats.binomtest(int((pvalues <= level).sum()), 20_000, level).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("kind", ["normal", "tied", "cauchy"])
+@pytest.mark.parametrize("sizes", [(301,), (190, 233), (90, 101, 120)])
+def test_large_screens_change_no_count_and_no_step_down_pvalue(sizes, kind):
+    grouping, forms = tile(sizes, kind, size=34)
+    rng = np.random.default_rng(0)
+    forms += [Quadratic(kernel=Gram(rng.normal(size=(sum(sizes), m)))) for m in (1, 7, 60)]
+    tests = [observed.Test(form, grouping, 0) for form in forms]
+    replicates = Replicates(grouping, "permutation" if len(sizes) > 1 else "sign_flip", 3, 0, 500)
+    fast, plain = (count(tests, replicates, screened=screened, step_down=True) for screened in (True, False))
+    assert fast.counts.tolist() == plain.counts.tolist()
+    np.testing.assert_allclose(fast.intervals, plain.intervals, rtol=1e-7, atol=1e-7)
+
+
+def test_stacked_kernels_of_low_rank_equal_a_plain_loop():
+    rng, grouping = np.random.default_rng(0), Grouping.build(np.arange(3).repeat([40, 50, 30]))
+    forms = [Quadratic(kernel=Gram(rng.normal(size=(120, m)))) for m in (3, 1, 12)]
+    labellings, weights = grouping.drawn(0, 0, 300), grouping.weights(forms[0])
+    expected = [plain_scores(f.kernel.scores @ f.kernel.scores.T, weights, labellings) for f in forms]
+    np.testing.assert_allclose(GramStack(forms, grouping).scores(labellings).T, expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("m", [1, 9])
+def test_moments_of_a_large_kernel_of_low_rank_equal_those_of_the_whole(m):
+    grouping = Grouping.build(np.arange(2).repeat([150, 451]))
+    x = 3.0 + np.random.default_rng(m).exponential(size=(601, m))
+    low, whole = (observed.Test(Quadratic(kernel=k), grouping, 0) for k in (Gram(x), Matrix(x @ x.T)))
+    np.testing.assert_allclose(low.moments(low.parts[0]), whole.moments(whole.parts[0]), rtol=1e-9)
+
+
+@pytest.mark.parametrize("half", [6, 7, 11, 20, 39, 150])
+def test_a_score_that_no_labelling_moves_is_never_the_largest(half):
+    """One row apart from the rest, between equal groups: the variance cancels, but for rounding."""
+    x = np.where(np.arange(2 * half) == 3, 0.7, 0.1)[:, None]
+    test = observed.Test(Quadratic(kernel=Gram(x)), Grouping.build(np.arange(2).repeat(half)), 0)
+    assert test.zscores()[0] < -30

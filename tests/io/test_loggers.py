@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from shared_data import shared
 
 from mvflow.errors import MvflowError
 from mvflow.io.parsing.table import TableOptions, parse_table
@@ -240,3 +241,18 @@ def test_split_and_compact_times_equal_pandas(spelling, moments):
     )
     stamps = read_times(parsed, range(len(names)), DatasetSpec(path="t"), [])
     np.testing.assert_array_equal(stamps.seconds, pd.to_datetime(lines, format=spelling).as_unit("s").asi8)
+
+
+@pytest.mark.parametrize("name", ["ETTh1", "beijing_air", "fremont_bicycles", "muenster_bicycles"])
+def test_real_series_need_no_hints_and_equal_pandas(name):
+    given = {"path": str(shared(f"data/long_series/{name}.csv.gz"))}
+    array = read_file(given["path"], DatasetSpec.parse(given | suggest(given)), None)
+    frame = pd.read_csv(given["path"], index_col=0, float_precision="round_trip")
+    frame.index = pd.to_datetime(
+        frame.index, format="%m/%d/%Y %I:%M:%S %p" if "fremont" in name else "ISO8601"
+    )
+    hours = (frame.index.normalize().unique().values[:, None] + np.arange(24).astype("m8[h]")).ravel()
+    assert array["sensor"].values.tolist() == list(frame)
+    np.testing.assert_array_equal(
+        array.values.transpose(0, 2, 1).reshape(len(hours), -1), frame.reindex(hours)
+    )

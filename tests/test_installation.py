@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 from shared_data import ROOT
 
 pytestmark = pytest.mark.slow
@@ -38,7 +39,8 @@ def run_the_example(programs, work):
         subprocess.run([programs / "mvflow", *command], cwd=work, check=True)
     summary = pd.read_csv(work / "results/summary.tsv", sep="\t")
     assert set(summary.status) == {"ok"}
-    assert set(summary.query("pvalue_fdr <= 0.05").analysis) == {"bcr_abl", "rush_hour", "weekdays"}
+    analyses = yaml.safe_load((work / "config.yaml").read_text("utf-8"))["analyses"]
+    assert set(summary.query("pvalue_fdr <= 0.05").analysis) == set(analyses)
     assert "<img" in (work / "results/report.html").read_text("utf-8")
 
 

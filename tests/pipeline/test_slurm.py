@@ -25,6 +25,10 @@ def jobs(fields="%i", states="all"):
     return subprocess.check_output(command, text=True).splitlines()
 
 
+def analysed(summary):
+    return len(summary[["analysis", "dataset"]].drop_duplicates())
+
+
 def with_example(project):
     shutil.copytree(CONFIG / "example", project.folder / "example")
     project.config = yaml.safe_load((CONFIG / "config.yaml").read_text())
@@ -49,7 +53,8 @@ def test_the_example_through_the_profile(new_project, local):
     project.run("--profile", "slurm", "--partition", "other", "--account", "007", *PROMPTLY)
     pd.testing.assert_frame_equal(project.summary(), local, check_exact=True)
     submitted = [line.split() for line in jobs("%i %P %a %T %m %l") if line.split()[0] not in before]
-    assert [job[1:4] for job in submitted] == [["other", "007", "COMPLETED"]] * 6
+    expected = len(project.config["datasets"]) + analysed(local) + 1
+    assert [job[1:4] for job in submitted] == [["other", "007", "COMPLETED"]] * expected
     assert len({job[4] for job in submitted}) > 1, "memory follows the size of each job"
 
 
@@ -76,10 +81,10 @@ def test_the_example_through_dask_jobqueue(new_project, local):
     project, before = with_example(new_project("a lab's folder")), set(jobs())
     project.config["cluster"] = QUEUE | {"cores": 2, "partition": "other", "walltime": "00:10:00"}
     run = project.start()
-    assert run.finish().count("Asked slurm for Dask workers (2), at tls://127.0.0.1") == 3
+    assert run.finish().count("Asked slurm for Dask workers (2), at tls://127.0.0.1") == analysed(local)
     pd.testing.assert_frame_equal(project.summary(), local, check_exact=True)
     submitted = [line.split()[1:] for line in jobs("%i %P %C %l") if line.split()[0] not in before]
-    assert submitted == [["other", "2", "10:00"]] * 3
+    assert submitted == [["other", "2", "10:00"]] * analysed(local)
     assert not jobs(states="PENDING,RUNNING")
     assert not [*project.results.rglob("*.pem")], "the key is removed"
 

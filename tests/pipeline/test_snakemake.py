@@ -115,7 +115,7 @@ def test_the_summary_and_the_graph_tell_the_truth(project):
     assert project.run("--", "--dag").count("dashed") == 6
 
     shutil.rmtree(project.results / "shift" / "second" / "results.zarr" / "pvalue")
-    expected = {"shift/second/results.tsv", "summary.tsv", "report.html"}
+    expected = {"shift/second/results.tsv", "shift/second/features.tsv", "summary.tsv", "report.html"}
     assert pending(project.run("--", "--summary")) == expected
     assert pending(project.snakemake("--summary").finish()) == {f"results/{name}" for name in expected}
     assert project.run("--", "-n").count("rule analyse:") == 1

@@ -10,7 +10,7 @@ from mvflow.monitoring.online import spells
 from mvflow.monitoring.online.baseline import LEAST_DAYS, Residuals
 from mvflow.monitoring.online.outages import find_outages, is_due, week_of, weekday_of
 from mvflow.monitoring.online.robust import mean, median, zeroed
-from mvflow.monitoring.online.scores import LEAST_SCORE, LONGEST, Scores, is_shape, least_score
+from mvflow.monitoring.online.scores import COLUMNS, LEAST_SCORE, LONGEST, Scores, is_shape, least_score, upheaval
 from mvflow.monitoring.online.state import Spell, State
 from mvflow.monitoring.online.thresholds import CHECKS, NETWORK_DAY, SENSOR_DAY, YEAR, Check, threshold
 
@@ -108,7 +108,9 @@ class Monitor:
         judged = state.baseline.judge(valid[None], ~flagged[None], weekday_of(np.array([day])))
         today = {name: values[0] for name, values in _stored(judged).items()}
         state.readings.append(**marks, values=valid, implied=judged.implied[0])
-        state.recent.append(**marks, **today, observed=mean(readings, 1))
+        unscored = np.full((len(out), len(COLUMNS)), np.nan, np.float32)
+        today["upheaval"] = np.array(upheaval(state, np.where(flagged, np.nan, today["own_level"])))
+        state.recent.append(**marks, **today, observed=mean(readings, 1), statistics=unscored)
         levels = np.stack([today["own_level"], today["level"]], 1) + zeroed(state.baseline.season)
         state.past.append(**marks, levels=levels.astype(np.float32), scores=np.full(len(CHECKS), np.nan))
 
@@ -152,11 +154,10 @@ class Monitor:
             self._judge_again()
             scores = Scores.tonight(state)
         self._raise_network(scores, limits)
-        if not state.recent["event"][-1] and not state.recent["excluded"][-1]:
-            first.learn(state)
+        first.learn(state)
 
     def _thresholds(self, day: int) -> dict[Check, float]:
-        """From the nights before today. Once a year's budget is spent, each further alarm is harder to raise."""
+        """From the nights before today. Once a year's budget is overspent, each further alarm is harder to raise."""
         assert self.alarms_per_year is not None
         state = self.state
         nights = {
@@ -164,7 +165,7 @@ class Monitor:
             for spell in (*state.archive, *state.spells)
             if spell.kind != "outage" and day - spell.raised < YEAR and not self.is_excluded(spell.raised)
         }
-        rate = self.alarms_per_year * min(1, self.alarms_per_year / max(len(nights), 1)) ** 2
+        rate = self.alarms_per_year * min(1, (self.alarms_per_year + 1) / max(len(nights), 1)) ** 2
         scores = state.past["scores"][~state.past["excluded"]]
         return {check: threshold(scores[:, at], check, rate) for at, check in enumerate(CHECKS)}
 

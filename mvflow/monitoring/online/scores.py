@@ -18,12 +18,13 @@ LONGEST = max(window for _, window in COLUMNS)
 LEAST_SCORE = 3.5
 """No level or clock is raised at fewer standard deviations, however quiet the past."""
 _LEAST_SHAPE = 1.5
-_MEAN_SIZE = np.sqrt(2 / np.pi)
+_MEAN_SIZES = np.array([1 if feature.endswith("shape") else np.sqrt(2 / np.pi) for feature, _ in COLUMNS])
 _IF_INDEPENDENT = np.array([(1 if window == 1 else 1.2) / np.sqrt(window) for _, window in COLUMNS])
 _PRIOR_NIGHTS = 7
 _REMEMBERED_NIGHTS = 365
 _CALM = 1.5
 """When the network has moved by more standard deviations than this, sensors may stray in proportion."""
+_CALM_SHAPE = 1.2
 
 
 def is_shape(feature: str) -> bool:
@@ -50,6 +51,8 @@ class Scores:
         fresh: dict[tuple[str, int], Floats] = {}
         for at, (feature, window) in enumerate(COLUMNS):
             values = state.recent[feature][-window:]
+            if not feature.startswith("own_") and window > 1:
+                values = (values.T / state.recent["upheaval"][-window:]).T
             sizes[feature, window] = size = _statistic(values, flagged[-window:], window) / usual[:, at]
             if feature.startswith("own_"):
                 if event[-window:].any():
@@ -70,10 +73,12 @@ class Scores:
         """Over (window, sensor)."""
         rows = []
         for window in check.windows:
-            upheaval = _of_most(self.sizes["own_level", window])[0] / _CALM
+            moved = 1.0
+            if window == 1 or check.feature.startswith("own_"):  # the others were damped day by day
+                moved = _of_most(self.sizes["own_level", window])[0] / _CALM
             if check.reason != "level":
-                upheaval = np.fmax(upheaval, _of_most(self.sizes["own_shape", window])[0] / 1.2)
-            rows.append(self.sizes[check.feature, window] / np.fmax(1, upheaval))
+                moved = np.fmax(moved, _of_most(self.sizes["own_shape", window])[0] / _CALM_SHAPE)
+            rows.append(self.sizes[check.feature, window] / np.fmax(1, moved))
         return np.array(rows)
 
     def highest(self, check: Check) -> float:
@@ -82,19 +87,28 @@ class Scores:
         return float(np.fmax.reduce(self.of_sensors(check), axis=None))
 
     def learn(self, state: State) -> None:
-        """Count tonight among the past nights."""
-        inflation, nights = (
-            state.tally("inflation", len(COLUMNS), fill=1),
-            state.tally("nights", len(COLUMNS)),
-        )
-        sizes = np.array([self.sizes[column] for column in COLUMNS]).T
-        sizes = np.minimum(sizes, 3) / np.array([1 if is_shape(name) else _MEAN_SIZE for name, _ in COLUMNS])
-        seen = np.isfinite(sizes)
+        """Add a night to each sensor's usual sizes. Once those are roughly known it is a night of two weeks ago,
+        so that a change does not pass for noise while it is being found.
+        """
+        recent, usual = state.recent, usual_sizes(state)
+        recent["statistics"][-1] = np.array([self.sizes[column] for column in COLUMNS]).T * usual
+        inflation, nights = state.tally("inflation", len(COLUMNS), fill=1), state.tally("nights", len(COLUMNS))
+
+        def ordinary(row: int) -> Floats:
+            odd = recent["flagged"][row] | recent["event"][row] | recent["excluded"][row]
+            return np.where(odd[:, None], np.nan, recent["statistics"][row])
+
+        night = np.where(nights < 2 * LONGEST, ordinary(-1), ordinary(max(-LONGEST, -len(recent["day"]))))
+        night = np.minimum(night, 3 * usual) / _IF_INDEPENDENT / _MEAN_SIZES
+        seen = np.isfinite(night)
         nights += seen
-        step = (sizes * np.maximum(inflation, 0.8) - inflation) / np.minimum(
-            nights + _PRIOR_NIGHTS, _REMEMBERED_NIGHTS
-        )
-        inflation[seen] += step[seen]
+        inflation[seen] += ((night - inflation) / np.minimum(nights + _PRIOR_NIGHTS, _REMEMBERED_NIGHTS))[seen]
+
+
+def upheaval(state: State, own_level: Floats) -> float:
+    """How many times farther than on a calm day sensors may stray, given how far most have moved today."""
+    moved = _of_most(np.abs(own_level) / usual_sizes(state)[:, COLUMNS.index(("own_level", 1))])[0]
+    return float(np.fmax(1, moved / _CALM))
 
 
 def least_score(check: Check) -> float:

@@ -39,8 +39,10 @@ def last_day_if_over(state: State, spell: Spell) -> int | None:
     """The last day of the change, once the days since then are clearly ordinary."""
     rows = state.recent.between(spell.start)
     size = np.clip(spell.size, *_SIZES)
-    gains = zeroed(np.clip(size * (size / 2 - _evidence(state, spell, rows)), -3, 3))[:0:-1]
-    totals = np.cumsum(gains)
+    gains = zeroed(np.clip(size * (size / 2 - _evidence(state, spell, rows)), -3, 3))
+    if spell.kind == "sensor":  # a holiday or a storm says little about one sensor
+        gains /= state.recent["upheaval"][rows] ** 2
+    totals = np.cumsum(gains[:0:-1])
     if not len(totals) or totals.max() < _PROOF_OF_END:
         return None
     return int(state.recent["day"][-2 - int(totals.argmax())])

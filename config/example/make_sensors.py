@@ -1,7 +1,9 @@
 """Write synthetic_sensors.csv.gz: made-up freeway occupancy, laid out like PEMS-SF but smaller.
 
 Run it as `python make_sensors.py [FILE]`. Weekdays have two rush hours, Friday's evening one comes
-early, weekends have a single midday hump, and incidents give the noise heavy tails.
+early, weekends have a single midday hump, and incidents give the noise heavy tails. For monitoring to
+find, a storm takes away 70% of all traffic on 2024-04-10, synthetic_15 reads zero from 2024-04-17 to 2024-04-19,
+and synthetic_07 reads 20% low from 2024-04-24 on.
 """
 
 import sys
@@ -10,14 +12,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-STEPS = 144
+STEPS = 48
 
 
-def occupancy(days: int = 56, sensors: int = 24, seed: int = 2008) -> pd.DataFrame:
-    """Ten-minute occupancy rates between 0 and 1, a column for each sensor."""
+def occupancy(days: int = 126, sensors: int = 24, seed: int = 2008) -> pd.DataFrame:
+    """Half-hourly occupancy rates between 0 and 1, a column for each sensor."""
     rng = np.random.default_rng(seed)
-    times = pd.date_range("2024-01-01", periods=days * STEPS, freq="10min", name="timestamp")
-    hour = np.arange(STEPS)[None, :, None] / 6
+    times = pd.date_range("2024-01-01", periods=days * STEPS, freq="30min", name="timestamp")
+    hour = np.arange(STEPS)[None, :, None] / 2
     weekday = times.dayofweek.to_numpy()[::STEPS, None, None]
 
     def hump(centre: float | np.ndarray, width: float) -> np.ndarray:
@@ -29,7 +31,11 @@ def occupancy(days: int = 56, sensors: int = 24, seed: int = 2008) -> pd.DataFra
     shared = 0.05 * rng.standard_t(3, (days, 1, 1)) + 0.05 * rng.standard_t(3, (days, STEPS, 1))
     values = level * np.exp(shared + 0.1 * rng.standard_t(3, (days, STEPS, sensors)))
     names = [f"synthetic_{number:02d}" for number in range(sensors)]
-    return pd.DataFrame(values.clip(0, 1).reshape(-1, sensors).round(4), times, names)
+    table = pd.DataFrame(values.clip(0, 1).reshape(-1, sensors), times, names)
+    table.loc["2024-04-10"] *= 0.3
+    table.loc["2024-04-17":"2024-04-19", "synthetic_15"] = 0
+    table.loc["2024-04-24":, "synthetic_07"] *= 0.8
+    return table.round(4)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from mvflow.analysis.contrasts import compare_groups
+from mvflow.analysis.findings.background import wants_enrichment
 from mvflow.analysis.plan import Plan, make_plan
 from mvflow.analysis.results import to_dataset
 from mvflow.analysis.run import run_plan
@@ -21,9 +22,11 @@ from mvflow.monitoring.windows import compare_windows
 
 def plan_analysis(selection: Selection, analysis: Analysis, seed: int, source: Source | None = None) -> Plan:
     """Raises for every fault that the labels reveal."""
-    return make_plan(
+    plan = make_plan(
         selection, analysis, seed, source, compare_windows if analysis.windows else compare_groups
     )
+    wants_enrichment(plan)  # raises if it is demanded and cannot be had
+    return plan
 
 
 def run_analysis(

@@ -60,9 +60,12 @@ def incident_table(results: xr.Dataset) -> pd.DataFrame:
 
 
 def incident_texts(results: xr.Dataset) -> pd.DataFrame:
-    """The same with dates as text, for `incidents.tsv`."""
+    """The same with dates as text and sizes rounded, for `incidents.tsv`."""
     table = incident_table(results)
-    return table.assign(**{name: table[name].dt.strftime("%Y-%m-%d") for name in ("start", "raised", "end")})
+    sizes = {name: table[name].map(lambda size: float(f"{size:.6g}")) for name in ("change", "expected")}
+    return table.assign(
+        **sizes, **{name: table[name].dt.strftime("%Y-%m-%d") for name in ("start", "raised", "end")}
+    )
 
 
 def incidents_of(state: State, sets: dict[str, list[str]], more: list[Spell]) -> list[Incident]:

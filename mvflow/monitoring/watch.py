@@ -35,7 +35,9 @@ _OF_TESTS = {
 def check_watch(selection: Selection, analysis: Analysis) -> Feed:
     """Raises for settings that have no meaning with `alarms_per_year`. Those that are harmless get a note."""
     given = analysis.model_dump(exclude_defaults=True).keys()
-    for name in sorted(given - _USED - _OF_TESTS):
+    for name in sorted(
+        given - _USED - _OF_TESTS | ({"enrichment"} if analysis.enrichment is True else set())
+    ):
         raise MvflowError(f"`{name}` has no meaning with `windows: {{alarms_per_year: ...}}`. Remove it.")
     if others := [name for name in analysis.strata if name.casefold() != "weekday"]:
         raise MvflowError(

@@ -46,7 +46,7 @@ def describe(incident: dict[str, Any], watched: int) -> str:
         "shape": f"{who} had an unusual daily pattern",
     }[incident["reason"]]
     size = _size(members[names[0]]) if incident["reason"] == "level" else ""
-    size = size and f": {f'{names[0]} ' * (len(names) > 1)}{size}"
+    size = size and (f": {names[0]}, for one, {size}" if len(names) > 1 else f": it {size}")
     back = f" {len(members) - len(names):,} more had it and are back." * (len(names) < len(members))
     return f"{what} {when}{size}.{back}{_OUTCOMES.get(incident['outcome'], '')}"
 

@@ -51,6 +51,8 @@ class Baseline:
     profile: Floats
     """Over (sensor, weekday, slot)."""
     slot_scale: Floats
+    loading: Floats
+    """Over (sensor, slot): how a change of gain would show. A day's level is its multiple of this."""
     level_centre: Floats
     level_scale: Floats
     peers: Floats
@@ -69,7 +71,7 @@ class Baseline:
     @classmethod
     def unknown(cls, sensors: int, slots: int) -> Self:
         shapes = {"profile": (7, slots), "slot_scale": (slots,), "shape_scale": (slots,), "season": (2,)}
-        shapes |= {"peers": (_PEERS,), "peer_weights": (_PEERS,)}
+        shapes |= {"loading": (slots,), "peers": (_PEERS,), "peer_weights": (_PEERS,)}
         return cls(*(np.full((sensors, *shapes.get(each.name, ())), np.nan) for each in fields(cls)))
 
     @property
@@ -104,8 +106,11 @@ class Baseline:
         learn("peers", peers)
         learn("peer_weights", weights)
 
-        level = mean(z, 2)
-        shape = only_real(z - level[..., None])
+        loading = np.maximum(np.tanh(mean(values)), _ROUNDING) / self.slot_scale
+        loading = loading / mean(loading, 1)[:, None] + 0.1
+        learn("loading", loading / np.sqrt(mean(loading**2, 1))[:, None])
+        level, shape = self._level_and_shape(z)
+        shape = only_real(shape)
         learn("level_scale", np.maximum(spread(only_real(level)), 0.01))
         self.level_centre = zeroed(mean(_clipped(level / self.level_scale)[-_LEVEL_DAYS:]))
         level = only_real(level / self.level_scale - self.level_centre)
@@ -124,8 +129,7 @@ class Baseline:
         """Only `trusted` sensors, over (day, sensor), serve as peers."""
         profile = self.profile[:, weekdays].swapaxes(0, 1)
         z = (self._stabilised(readings) - profile) / self.slot_scale
-        level = mean(z, 2)
-        own_shape = z - level[..., None]
+        level, own_shape = self._level_and_shape(z)
         level = level / self.level_scale - self.level_centre
         offered = np.where(trusted, level, np.nan)
         implied_level = self.level_slope * self._of_peers(offered) + self.apart_centre
@@ -158,13 +162,21 @@ class Baseline:
             bands=mean(np.where(unread[:, :, None, None], np.nan, expected), 4),
         )
 
+    def _level_and_shape(self, z: Floats) -> tuple[Floats, Floats]:
+        level = mean(z * self.loading, 2) / mean(self.loading**2 + 0 * z, 2)
+        return level, z - level[..., None] * self.loading
+
     def _stabilised(self, readings: Floats) -> Floats:
         return np.arcsinh((readings - self.floor[:, None]) / self.knee[:, None])
 
     def _readings(self, profile: Floats, levels: Floats, implied_shape: Floats) -> Floats:
         """Back to the sensors' units, over (day, sensor, own or implied, edge, slot)."""
         each = (slice(None), None, None, None)
-        z = (levels[..., None] + self.level_centre[each]) * self.level_scale[each]
+        z = (
+            (levels[..., None] + self.level_centre[each])
+            * self.level_scale[each]
+            * self.loading[:, None, None]
+        )
         z = z + implied_shape[:, :, None, None] * np.array([0, 1])[:, None, None]
         values = profile[:, :, None, None] + z * self.slot_scale[:, None, None]
         return self.floor[each] + self.knee[each] * np.sinh(np.clip(values, -50, 50))

@@ -10,7 +10,15 @@ from mvflow.monitoring.online import spells
 from mvflow.monitoring.online.baseline import LEAST_DAYS, Residuals
 from mvflow.monitoring.online.outages import find_outages, is_due, week_of, weekday_of
 from mvflow.monitoring.online.robust import mean, median, zeroed
-from mvflow.monitoring.online.scores import COLUMNS, LEAST_SCORE, LONGEST, Scores, is_shape, least_score, upheaval
+from mvflow.monitoring.online.scores import (
+    COLUMNS,
+    LEAST_SCORE,
+    LONGEST,
+    Scores,
+    is_shape,
+    least_score,
+    upheaval,
+)
 from mvflow.monitoring.online.state import Spell, State
 from mvflow.monitoring.online.thresholds import CHECKS, NETWORK_DAY, SENSOR_DAY, YEAR, Check, threshold
 
@@ -140,11 +148,12 @@ class Monitor:
         limits = self._thresholds(day)
         for spell in self._open("network", "sensor"):
             daily = limits[NETWORK_DAY if spell.kind == "network" else SENSOR_DAY]
-            if (last := spells.last_day_if_over(state, spell)) is not None:
+            proof, last = spells.signs_of_end(state, spell)
+            if proof >= 1:
                 self._close(spell, last, "recovered")
             elif spells.is_overtaken(state, spell, max(daily, LEAST_SCORE)):
                 self._close(spell, day - 1, "overtaken")
-            elif day - spell.start >= NEW_NORMAL_DAYS:
+            elif day - spell.start >= NEW_NORMAL_DAYS + 7 * (proof > 0):
                 self._accept(spell, day)
         scores = first = Scores.tonight(state)
         state.past["scores"][-1] = [scores.highest(check) for check in CHECKS]
@@ -166,7 +175,9 @@ class Monitor:
             if spell.kind != "outage" and day - spell.raised < YEAR and not self.is_excluded(spell.raised)
         }
         rate = self.alarms_per_year * min(1, (self.alarms_per_year + 1) / max(len(nights), 1)) ** 2
-        scores = state.past["scores"][~state.past["excluded"]]
+        # The night of an alarm counts, or the highest peaks would go missing. The rest of an upheaval does not.
+        odd = state.past["excluded"] | (state.past["event"] & np.isnan(state.past["scores"][:, 0]))
+        scores = state.past["scores"][~odd]
         return {check: threshold(scores[:, at], check, rate) for at, check in enumerate(CHECKS)}
 
     def _culprits(self, scores: Scores, limits: dict[Check, float]) -> list[tuple[int, Check, int]]:
@@ -279,7 +290,7 @@ class Monitor:
                     state.archive[-_KEPT_PICTURES - 1].picture = {}
         ordinary = ~log["event"] & ~log["excluded"]
         needed = ordinary & (np.cumsum(ordinary[::-1])[::-1] <= _BASELINE_DAYS + _HELD_BACK + LONGEST)
-        needed[-NEW_NORMAL_DAYS - 1 :] = True
+        needed[-NEW_NORMAL_DAYS - 8 :] = True
         log.keep(slice(needed.argmax(), None) if needed[needed.argmax() :].all() else needed)
         state.recent.keep(slice(-_RECENT_DAYS, None))
         state.past.keep(slice(-_PAST_DAYS, None))

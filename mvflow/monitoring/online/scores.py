@@ -92,7 +92,10 @@ class Scores:
         """
         recent, usual = state.recent, usual_sizes(state)
         recent["statistics"][-1] = np.array([self.sizes[column] for column in COLUMNS]).T * usual
-        inflation, nights = state.tally("inflation", len(COLUMNS), fill=1), state.tally("nights", len(COLUMNS))
+        inflation, nights = (
+            state.tally("inflation", len(COLUMNS), fill=1),
+            state.tally("nights", len(COLUMNS)),
+        )
 
         def ordinary(row: int) -> Floats:
             odd = recent["flagged"][row] | recent["event"][row] | recent["excluded"][row]
@@ -102,7 +105,9 @@ class Scores:
         night = np.minimum(night, 3 * usual) / _IF_INDEPENDENT / _MEAN_SIZES
         seen = np.isfinite(night)
         nights += seen
-        inflation[seen] += ((night - inflation) / np.minimum(nights + _PRIOR_NIGHTS, _REMEMBERED_NIGHTS))[seen]
+        inflation[seen] += ((night - inflation) / np.minimum(nights + _PRIOR_NIGHTS, _REMEMBERED_NIGHTS))[
+            seen
+        ]
 
 
 def upheaval(state: State, own_level: Floats) -> float:

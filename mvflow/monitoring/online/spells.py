@@ -35,17 +35,17 @@ def begin(state: State, kind: str, feature: str, sensors: list[int], window: int
     return spell
 
 
-def last_day_if_over(state: State, spell: Spell) -> int | None:
-    """The last day of the change, once the days since then are clearly ordinary."""
+def signs_of_end(state: State, spell: Spell) -> tuple[float, int]:
+    """How far the latest days go to prove that the change is over, from 0 to 1 or more; and its last day if so."""
     rows = state.recent.between(spell.start)
     size = np.clip(spell.size, *_SIZES)
     gains = zeroed(np.clip(size * (size / 2 - _evidence(state, spell, rows)), -3, 3))
     if spell.kind == "sensor":  # a holiday or a storm says little about one sensor
         gains /= state.recent["upheaval"][rows] ** 2
     totals = np.cumsum(gains[:0:-1])
-    if not len(totals) or totals.max() < _PROOF_OF_END:
-        return None
-    return int(state.recent["day"][-2 - int(totals.argmax())])
+    if not len(totals):
+        return 0.0, spell.start
+    return max(float(totals.max()), 0) / _PROOF_OF_END, int(state.recent["day"][-2 - int(totals.argmax())])
 
 
 def is_overtaken(state: State, spell: Spell, threshold: float) -> bool:

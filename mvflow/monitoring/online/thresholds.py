@@ -13,8 +13,8 @@ NIGHTS_FOR_BUDGET = 70
 """Past scores needed before thresholds follow the budget."""
 _GROSS = 4
 """A score this many times what one night in ten reaches is raised whatever the budget."""
-_PEAKS_A_YEAR = 10
-_OVERLAP = 1.5
+_PEAKS_A_YEAR = 12
+_OVERLAP = 1.25
 """One event often passes several thresholds, and is one incident. Measured on synthetic years."""
 
 
@@ -33,12 +33,12 @@ class Check(NamedTuple):
 
 
 CHECKS = (
-    NETWORK_DAY := Check("network", "own_level", (1,), 0.07),
-    Check("network", "own_level", (3, 7), 0.2),
+    NETWORK_DAY := Check("network", "own_level", (1,), 0.05),
+    Check("network", "own_level", (3, 7), 0.18),
     Check("network", "own_shape", (7,), 0.15),
     SENSOR_DAY := Check("sensor", "level", (1, 3), 0.07),
     Check("sensor", "level", (7, 14), 0.4),
-    Check("sensor", "clock", (3, 7), 0.06),
+    Check("sensor", "clock", (3, 7), 0.1),
     Check("sensor", "shape", (1, 7), 0.025),
     Check("sensor", "own_level", (1, 7), 0.025),  # a group of peers that moves as one
 )
@@ -59,7 +59,8 @@ def threshold(scores: Floats, check: Check, alarms_per_year: float) -> float:
     allowed = alarms_per_year * _OVERLAP * check.share * years
     peaks = _peaks(earlier, max(3, max(check.windows) // 2))
     peaks = peaks[peaks < gross]  # those were faults, and say nothing of ordinary nights
-    top = max(5, round(_PEAKS_A_YEAR * years), round(3 * allowed))
+    # Where the past holds the level sought, a few peaks find it. Where it lies beyond, many steady the slope.
+    top = max(4, round(2 * allowed)) if allowed >= 1 else max(5, round(_PEAKS_A_YEAR * years))
     if min(check.windows) > 1:  # medians have light tails, even where single days have heavy ones
         return min(gross, exceeded(peaks, allowed, top))
     return float(np.exp(min(np.log(max(gross, 1e-9)), exceeded(np.log(peaks[peaks > 0]), allowed, top))))

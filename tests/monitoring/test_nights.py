@@ -1,0 +1,111 @@
+"""The monitor from night to night: what it keeps, what it computes again, and what it tells. Readings are synthetic."""
+
+import json
+
+import numpy as np
+from arrays import daily
+from networks import counts, noise, told
+
+from mvflow.analysis.settings import Analysis
+from mvflow.analysis.source import InMemory
+from mvflow.api.analyses import run_analysis
+from mvflow.execution.runner import Runner
+from mvflow.monitoring.changes import Changes
+from mvflow.monitoring.incidents import watched
+from mvflow.monitoring.nights import STATE
+from mvflow.monitoring.wording import signals, terminal_lines
+
+
+def night(array, earlier=None, **windows):
+    analysis = Analysis.parse({"windows": {"alarms_per_year": 4} | windows})
+    source = InMemory(array.values.reshape(len(array), -1))
+    return run_analysis(array, analysis, 0, Runner(lambda seconds: None), source, earlier)
+
+
+def eventful():
+    values = counts(135)
+    values[60:66, 0] *= 0.2
+    values[70:73, 1] = np.nan
+    values[80:82] = (values[80:82] * 0.03).round()
+    values[120:, 2] = np.roll(values[120:, 2], 1, 1)
+    return daily(values).drop_isel(day=[90, 91])
+
+
+def test_replaying_the_days_equals_one_run_and_never_moves_an_alarm():
+    array, results = eventful(), None
+    whole = night(array)
+    assert {each[1] for each in told(whole)} >= {"level", "blank", "absent", "clock"}
+    for count in [1, 2, 30, *range(58, 94), *range(116, len(array) + 1)]:
+        results = night(array[:count], results)
+        last = (array["day"].values[count - 1] - array["day"].values[0]) // np.timedelta64(1, "D")
+        assert [each[:5] for each in told(results)] == [each[:5] for each in told(whole) if each[4] <= last]
+    assert results.attrs["days_computed"] == 1
+    assert results.attrs["monitoring"] == whole.attrs["monitoring"]
+
+
+def test_an_unfinished_day_waits():
+    array = daily(noise(60))
+    partial = array.copy()
+    partial[-1, :, 1:] = np.nan
+    first = night(partial)
+    assert (watched(first)["waiting"], told(first)) == ("2024-02-29", [])
+    second = night(array, first)
+    assert second.attrs["days_computed"] == 1
+    assert second.attrs["monitoring"] == night(array).attrs["monitoring"]
+
+
+def test_a_revised_reading_or_setting_starts_afresh():
+    array = daily(noise(70))
+    first = night(array)
+    assert night(array, first, stale_after=3).attrs["days_computed"] == 0
+    assert night(array, first, exclude="2024-01-05").attrs["days_computed"] == 70
+    array[60, 1] += 90
+    assert told(night(array, first)) == [("sensor", "level", "f001", 60, 60, 60)]
+
+
+def test_incidents_outlive_their_days():
+    array = eventful()
+    rolled = night(array[100:], night(array[:110]))
+    assert told(rolled) == told(night(array))
+    assert told(night(array[100:], rolled, alarms_per_year=2)) == [e for e in told(rolled) if e[3] < 100]
+
+
+def test_sensors_come_and_go():
+    values = noise(130, 5)
+    values[:70, 4], values[60:, 0], values[125:, 4] = np.nan, np.nan, values[125:, 4] + 90
+    array = daily(values)
+    grown = night(array, night(array[:70, :4]))
+    assert grown.attrs["monitoring"] == night(array).attrs["monitoring"]
+    assert told(grown, 125) == [("sensor", "level", "f004", 125, 125, None)]
+    shrunk = night(array[:, 1:], night(array[:100]))
+    assert shrunk.mvflow.incidents().query("sensors == 'f000'")["outcome"].tolist() == ["retired"]
+    assert [each["cause"] for each in watched(shrunk)["unwatched"]] == ["retired"]
+
+
+def test_the_state_stops_growing():
+    array = daily(noise(400, 3, 24))
+    early = night(array[:200])
+    added = night(array, early)[STATE].size - early[STATE].size
+    assert (
+        added < 0.1 * array[200:].nbytes * 3
+    )  # a few numbers a sensor and day, for three years, and pictures
+
+
+def test_an_incident_is_news_once_and_so_is_its_end(tmp_path):
+    values = noise(75)
+    values[60:66, 2] = np.nan
+
+    def record(days, failed=False):
+        results = {} if failed else {("watch", "net"): night(daily(values[:days]))}
+        Changes(results, [("watch", "net", "why")] * failed, tmp_path).record(tmp_path / "changes.json")
+        changes = json.loads((tmp_path / "changes.json").read_text())
+        sizes = [len(changes[f"{key}_incidents"]) for key in ("new", "open", "ended")]
+        return (*sizes, signals(changes)), "\n".join(terminal_lines(changes, True))
+
+    assert record(59)[0] == (0, 0, 0, 0)
+    sizes, text = record(61)
+    assert sizes == (1, 1, 0, 1)
+    assert "New (watch on net, outage): f002" in text
+    assert record(62, failed=True)[0] == record(63)[0] == (0, 1, 0, 0)
+    assert record(70)[0] == (0, 0, 1, 0)
+    assert record(75)[0] == (0, 0, 0, 0)

@@ -16,7 +16,6 @@ from mvflow.monitoring.online.scores import (
     LONGEST,
     Scores,
     is_shape,
-    least_score,
     upheaval,
 )
 from mvflow.monitoring.online.state import Spell, State
@@ -185,7 +184,7 @@ class Monitor:
         tried = [(check, window) for check in CHECKS if check.kind == "sensor" for window in check.windows]
         excess = np.concatenate(
             [
-                zeroed(scores.of_sensors(check)) / max(limits[check], least_score(check))
+                zeroed(scores.of_sensors(check)) / max(limits[check], scores.least(check))
                 for check in CHECKS
                 if check.kind == "sensor"
             ]

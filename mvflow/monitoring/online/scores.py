@@ -15,7 +15,7 @@ COLUMNS = sorted(
 )
 """The statistics of each sensor: a residual, and the number of days that it is a median of."""
 LONGEST = max(window for _, window in COLUMNS)
-LEAST_SCORE = 3.5
+LEAST_SCORE = 4.0
 """No level or clock is raised at fewer standard deviations, however quiet the past."""
 _LEAST_SHAPE = 1.5
 _MEAN_SIZES = np.array([1 if feature.endswith("shape") else np.sqrt(2 / np.pi) for feature, _ in COLUMNS])
@@ -42,6 +42,7 @@ class Scores:
     """By column, each sensor's statistic in its own past standard deviations. Days in its incidents are left out."""
     fresh: dict[tuple[str, int], Floats]
     """The same for the network's checks, without the days of the network's incidents."""
+    slots: int
 
     @classmethod
     def tonight(cls, state: State) -> "Scores":
@@ -60,14 +61,20 @@ class Scores:
                         _statistic(values, flagged[-window:] | event[-window:, None], window) / usual[:, at]
                     )
                 fresh[feature, window] = size * np.nan if event[-1] else size
-        return cls(sizes, fresh)
+        return cls(sizes, fresh, state.slots)
 
     def of_network(self, check: Check) -> tuple[float, int, bool]:
         """What most sensors reach, the window in which that is highest, and whether it is enough to matter."""
         found = [(*_of_most(self.fresh[check.feature, window]), window) for window in check.windows]
         score, most, window = max(found, key=lambda each: each[0] if each[0] == each[0] else -1)
-        least = _LEAST_SHAPE if is_shape(check.feature) else LEAST_SCORE / np.sqrt(most)
-        return score, window, bool(score >= least)
+        return score, window, bool(score >= self.least(check, most))
+
+    def least(self, check: Check, sensors: int = 1) -> float:
+        """A score that plain noise would hardly give, to so many sensors at once."""
+        least = LEAST_SCORE / float(np.sqrt(sensors))
+        if not is_shape(check.feature):
+            return least
+        return max(_LEAST_SHAPE, 1 + least / float(np.sqrt(2 * max(self.slots - 1, 1))))
 
     def of_sensors(self, check: Check) -> Floats:
         """Over (window, sensor)."""
@@ -76,6 +83,8 @@ class Scores:
             moved = 1.0
             if window == 1 or check.feature.startswith("own_"):  # the others were damped day by day
                 moved = _of_most(self.sizes["own_level", window])[0] / _CALM
+            if check.feature == "level" and len(sizes := self.sizes["level", window]) > 3:
+                moved = np.fmax(moved, _of_most(sizes)[0])  # a common drift that the peers did not foresee
             if check.reason != "level":
                 moved = np.fmax(moved, _of_most(self.sizes["own_shape", window])[0] / _CALM_SHAPE)
             rows.append(self.sizes[check.feature, window] / np.fmax(1, moved))
@@ -114,10 +123,6 @@ def upheaval(state: State, own_level: Floats) -> float:
     """How many times farther than on a calm day sensors may stray, given how far most have moved today."""
     moved = _of_most(np.abs(own_level) / usual_sizes(state)[:, COLUMNS.index(("own_level", 1))])[0]
     return float(np.fmax(1, moved / _CALM))
-
-
-def least_score(check: Check) -> float:
-    return _LEAST_SHAPE if is_shape(check.feature) else LEAST_SCORE
 
 
 def _statistic(values: Floats, left_out: np.ndarray, window: int) -> Floats:

@@ -28,6 +28,11 @@ analyses:
     sets: example/go_bp.gmt.gz
     methods: [adaptive, spatial_rank_cvm]
 
+  # Is anything wrong with the sensors? About four alarms a year, and every outage.
+  watch:
+    datasets: [synthetic_sensors]
+    windows: {alarms_per_year: 4}
+
   # Does the morning rush differ from the evening one, day by day?
   rush_hour:
     datasets: [synthetic_sensors]

@@ -6,6 +6,7 @@ the tasks is really computed, and timed. Costs are processor time, so other work
 """
 
 import functools
+import heapq
 import subprocess
 import sys
 import tempfile
@@ -38,8 +39,8 @@ from mvflow.io.spec import DatasetSpec
 from mvflow.storage.store import write_store
 
 WORKERS = 1000
-SAMPLES, GENES, SETS, SET_SIZE, REPLICATES = 1000, 5000, 5000, 50, 199_999
-TIMED_TASKS, HEARTBEATS = 4, 500
+SAMPLES, GENES, SETS, SET_SIZE, REPLICATES = 1000, 5000, 5000, 50, 499_999
+TIMED_TASKS, HEARTBEATS = 3, 500
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
@@ -53,7 +54,7 @@ class Metered(Runner):
 
     scheduler: psutil.Process
     template: Path
-    found: dict[str, float] = field(default_factory=dict)
+    found: dict[str, Any] = field(default_factory=dict)
 
     def reduce(self, tasks: Sequence[Task], combine: Combine, stage: str) -> Arrays:
         if stage != "testing":
@@ -63,13 +64,20 @@ class Metered(Runner):
         self.found["computing"] = computing(tasks)
         stand_ins = [StandIn(task, f"{i:024}", str(self.template)) for i, task in enumerate(tasks)]
         job, scheduler = time.process_time(), cpu(self.scheduler)
-        with mock.patch.object(dispatch, "take_census", many_workers):
+        sizes, packed = [], dispatch.Packed
+
+        def noted(content: bytes, seconds: float) -> dispatch.Packed:
+            sizes.append(seconds)
+            return packed(content, seconds)
+
+        with mock.patch.multiple(dispatch, take_census=many_workers, Packed=noted):
             result = super().reduce(stand_ins, combine, stage)
         files = self.checkpoints.stage(stage).files()
         self.found.update(
             job=time.process_time() - job,
             scheduler=cpu(self.scheduler) - scheduler,
             batches=len(files),
+            shares=np.array(sizes) / sum(sizes),
             bytes=sum(file.stat().st_size for file in files),
             reduced=time.process_time(),
         )
@@ -122,7 +130,7 @@ def start_cluster(stack: ExitStack, folder: Path) -> tuple[Client, psutil.Proces
     return client, psutil.Process(processes[0].pid)
 
 
-def measure(folder: Path) -> dict[str, float]:
+def measure(folder: Path) -> dict[str, Any]:
     rng = np.random.default_rng(0)
     genes, names = (np.array([f"n{i}" for i in range(count)], object) for count in (GENES, SAMPLES))
     groups = np.repeat(["a", "b"], SAMPLES // 2).astype(object)
@@ -150,7 +158,15 @@ def measure(folder: Path) -> dict[str, float]:
         }
 
 
-def show(cost: dict[str, float]) -> None:
+def last_finish(batches: np.ndarray, interval: float) -> float:
+    """When the work ends, if batches of these seconds go out at this interval, each to the first free worker."""
+    free = [0.0] * WORKERS
+    for i, seconds in enumerate(batches, 1):
+        heapq.heapreplace(free, max(free[0], i * interval) + seconds)
+    return max(free)
+
+
+def show(cost: dict[str, Any]) -> None:
     print(
         f"{cost['tasks']:,} tasks in {cost['batches']:,} batches; {cost['bytes'] / 1e6:,.0f} MB of checkpoints"
     )
@@ -166,15 +182,13 @@ def show(cost: dict[str, float]) -> None:
 
     # On the queue route the scheduler runs in the job's process, so their costs add up.
     coordinating = (cost["job"] + cost["scheduler"]) / (1 - cost["heartbeats"])
-    serial, working = cost["planning"] + cost["finalizing"], cost["computing"] / WORKERS
+    batches = cost["shares"] * cost["computing"]
+    seconds = cost["planning"] + last_finish(batches, coordinating / len(batches)) + cost["finalizing"]
     print(f"Estimate for {WORKERS:,} workers, with the job and the scheduler on one core:")
-    print(f"  that core is busy for {coordinating:.0f} s of the workers' {working:.0f} s")
-    for case, seconds in {
-        "all": serial + max(working, coordinating),
-        "none": serial + working + coordinating,
-    }.items():
-        speed_up = cost["computing"] / seconds
-        print(f"  {seconds:.0f} s, {speed_up:.0f} times one core, if {case} of its work overlaps theirs")
+    print(
+        f"  that core is busy for {coordinating:.0f} s, and each worker for {batches.sum() / WORKERS:.0f} s"
+    )
+    print(f"  {seconds:.0f} s in all, which is {batches.sum() / seconds:.0f} times as fast as one core")
 
 
 def main() -> None:

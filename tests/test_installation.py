@@ -64,8 +64,8 @@ def test_a_git_url_on_the_oldest_python_with_the_lowest_declared_versions(tmp_pa
     subprocess.run([*install, "pytest", "hypothesis"], check=True)
     run_the_example(programs, work)
     # The SLURM plugin must know every option of the profile.
-    profile = ["--profile", ROOT / "workflow/profiles/slurm"]
-    subprocess.run([programs / "mvflow", "run", *profile, "--dry-run"], cwd=work, check=True)
+    profile = ["--profile", ROOT / "workflow/profiles/slurm", "--snakefile", os.devnull]
+    subprocess.run([programs / "snakemake", *profile, "--dry-run"], cwd=work, check=True)
     # The example reads no store of a user's, and none of the optional formats.
     readers = [ROOT / "tests/storage/test_strict_zarr.py", ROOT / "tests/io/test_formats.py"]
     subprocess.run([programs / "pytest", *readers], cwd=work, check=True)

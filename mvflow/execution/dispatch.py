@@ -22,7 +22,7 @@ from mvflow.version import __version__
 _FEWEST_A_SECOND, _MOST_A_SECOND = 16, 100
 """Batches that come back from all workers together: in mid-run, and towards the end."""
 _LONGEST_SECONDS = 60.0
-"""Of a batch, and so the most that is lost with a worker."""
+"""Of a batch, and so about the most that is lost with a worker."""
 _MESSAGE_BYTES = 4 * 2**20
 _POLL_SECONDS = 0.01
 _PAUSED_SECONDS = 120.0
@@ -41,20 +41,20 @@ class Backlog:
 
     def __init__(self, tasks: Sequence[Task], combine: Combine, stage: Stage | None) -> None:
         self._tasks = deque(sorted(((task.seconds, task) for task in tasks), key=lambda own: -(own[0] // 5)))
-        self._seconds = sum(seconds for seconds, _ in self._tasks)
+        self._total = self._left = sum(seconds for seconds, _ in self._tasks)
         self._combine, self._stage = combine, stage
 
     def take(self, batches: int, threads: int) -> Iterator[Packed]:
         for _ in range(batches):
             if not self._tasks:
                 return
-            room = batch_seconds(self._seconds, threads)
+            room = batch_seconds(self._left, self._total, max(threads, 1))
             taken = [self._tasks.popleft()]
             load = taken[0][0]
-            while self._tasks and load + self._tasks[0][0] <= room:
+            while self._tasks and load < room:
                 load += self._tasks[0][0]
                 taken.append(self._tasks.popleft())
-            self._seconds -= load
+            self._left -= load
             yield from self._pack([task.portable() for _, task in taken])
 
     def _pack(self, tasks: list[Task]) -> Iterator[Packed]:
@@ -68,11 +68,12 @@ class Backlog:
             yield from self._pack(tasks[start : start + step])
 
 
-def batch_seconds(left: float, threads: int) -> float:
+def batch_seconds(left: float, total: float, threads: int) -> float:
     """Long enough that the coordinator keeps up with all workers, and shorter as the work runs out, so that
-    they finish together. A few workers get single tasks.
+    they finish together. There are enough batches to go round, and a few workers get single tasks.
     """
-    share = max(left / (2 * max(threads, 1)), threads / _MOST_A_SECOND)
+    shortest = min(threads / _MOST_A_SECOND, total / threads)
+    share = max(left / (2 * threads), shortest)
     return min(share, threads / _FEWEST_A_SECOND, _LONGEST_SECONDS)
 
 

@@ -144,18 +144,19 @@ def test_run_keeps_each_tasks_result_apart(client):
     assert [results[i]["votes/all"].argmax() for i in range(len(results))] == [*range(len(VOTES)), 3]
 
 
-@pytest.mark.parametrize(("threads", "most"), [(1, 1), (16, 1), (100, 6), (1000, 60), (10_000, 60)])
+@pytest.mark.parametrize(("threads", "most"), [(1, 1), (16, 1), (100, 7), (1000, 60), (10_000, 13)])
 def test_batches_grow_with_the_cluster_and_shrink_towards_the_end(threads, most):
     tasks = [Vote(0, seconds=1.0)] * min(200 * threads, 130_000)
     sizes = [batch.seconds for batch in dispatch.Backlog(tasks, add, None).take(len(tasks), threads)]
     assert sum(sizes) == len(tasks)
     assert sizes == sorted(sizes, reverse=True)
     assert sizes[0] == most
+    assert len(sizes) >= threads
     assert sizes[-2] <= max(1, threads / 100)
 
 
 def test_tasks_that_carry_data_go_in_small_batches():
-    tasks = [Vote(0, seconds=1.0, ballast=2**20)] * 10
+    tasks = [Vote(0, seconds=1.0, ballast=2**20)] * 10_000
     batches = list(dispatch.Backlog(tasks, add, None).take(1, 1000))
     assert sum(batch.seconds for batch in batches) == 10
     assert max(len(batch.content) for batch in batches) <= 4 * 2**20

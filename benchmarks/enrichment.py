@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -82,6 +83,20 @@ def shuffled(patients: int, shuffles: int) -> tuple[np.ndarray, np.ndarray]:
     return found[:, : members.shape[0]], found[:, members.shape[0] :]
 
 
+def confounded(shuffles: int) -> np.ndarray:
+    """P-values by shuffle and set, for random labels that are three times as common in one lineage, adjusted for it."""
+    (data, sets), rng = leukemia(), np.random.default_rng(4)
+    settings = {"sets": dict(list(sets.items())[::10]), "methods": "permanova", "n_resamples": 9}
+    found = []
+    for i in range(shuffles):
+        labels = rng.random(len(data)) < np.where(data.lineage == "T", 0.75, 0.25)
+        labelled = data.assign_coords(label=(data.dims[0], labels.astype(int)))
+        with warnings.catch_warnings(action="ignore"):
+            results = mvflow.compare_many(labelled, rng=i, group_by="label", adjust_for="lineage", **settings)
+        found.append(results.pvalue_enrichment.to_numpy().ravel())
+    return np.array(found)
+
+
 def any_finding(by_draw: np.ndarray) -> float:
     return float((false_discovery_control(by_draw, axis=1).min(axis=1) <= 0.05).mean())
 
@@ -147,6 +162,7 @@ def level(shuffles: int = 100) -> None:
             ("Gene Ontology", "Strongly correlated"), shuffled(patients, shuffles), strict=True
         ):
             report(sets, labels, found)
+    report("Every tenth", "tied to lineage, adjusted for it", confounded(shuffles // 2))
 
 
 def planted(trials: int = 40) -> None:

@@ -29,6 +29,10 @@ def test_real_and_strongly_correlated_sets_on_shuffled_labels(benchmark, patient
         assert benchmark.any_finding(pvalues) <= 0.1
 
 
+def test_labels_tied_to_a_covariate(benchmark):
+    assert (benchmark.confounded(50) <= 0.05).mean() <= 0.06
+
+
 @pytest.mark.parametrize("both_ways", [False, True])
 def test_planted_sets_reach_the_top_ten(benchmark, both_ways):
     assert benchmark.planted_found(both_ways, 40) >= 0.9

@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -86,7 +87,11 @@ def shuffled(patients: int, shuffles: int) -> tuple[np.ndarray, np.ndarray]:
 def confounded(shuffles: int) -> np.ndarray:
     """P-values by shuffle and set, for random labels that are three times as common in one lineage, adjusted for it."""
     (data, sets), rng = leukemia(), np.random.default_rng(4)
-    settings = {"sets": dict(list(sets.items())[::10]), "methods": "permanova", "n_resamples": 9}
+    settings: dict[str, Any] = {
+        "sets": dict(list(sets.items())[::10]),
+        "methods": "permanova",
+        "n_resamples": 9,
+    }
     found = []
     for i in range(shuffles):
         labels = rng.random(len(data)) < np.where(data.lineage == "T", 0.75, 0.25)
@@ -176,16 +181,17 @@ def added_time() -> None:
     """Of one default analysis, the processor time of enrichment, directions and themes, against all the rest."""
     (data, sets), spent, fill = leukemia(), [], describe.fill_standing
 
-    def timed_fill(*arguments: object) -> object:
+    def timed_fill(*arguments: Any) -> Any:
         began = time.process_time()
         attrs = fill(*arguments)
         spent.append(time.process_time() - began)
         return attrs
 
-    mvflow.compare_many(data, sets=dict(list(sets.items())[:50]), **CONTRAST)
+    settings: dict[str, Any] = CONTRAST
+    mvflow.compare_many(data, sets=dict(list(sets.items())[:50]), **settings)
     began = time.process_time()
     with mock.patch.object(describe, "fill_standing", timed_fill):
-        mvflow.compare_many(data, sets=sets, **CONTRAST)
+        mvflow.compare_many(data, sets=sets, **settings)
     rest = time.process_time() - began - spent[0]
     header("Default test, s", "Enrichment and themes, s", "Added")
     row(rest, spent[0], f"{spent[0] / rest:.0%}")

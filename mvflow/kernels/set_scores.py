@@ -36,8 +36,17 @@ def binned_scores(squares: Floats, cumulative: Floats) -> np.ndarray:
 
 
 @kernel
-def tally_sums(scores: np.ndarray, starts: Ints, members: Ints, powers: Floats, largest: np.ndarray) -> None:
+def tally_sums(
+    scores: np.ndarray,
+    starts: Ints,
+    members: Ints,
+    observed: Floats,
+    powers: Floats,
+    largest: Floats,
+    exceedances: Ints,
+) -> None:
     """Add to each set's sums of the first three powers of its summed scores, and keep its largest, ascending.
+    Count those that reach the `observed` one.
 
     The members of set s are `members[starts[s] : starts[s + 1]]`.
     """
@@ -49,16 +58,18 @@ def tally_sums(scores: np.ndarray, starts: Ints, members: Ints, powers: Floats, 
             row = scores[member]
             for b in range(replicates):
                 sums[b] += row[b]
-        first, second, third = 0.0, 0.0, 0.0
+        first, second, third, reached = 0.0, 0.0, 0.0, 0
         for b in range(replicates):
             value = np.float64(sums[b])
             first, second, third = first + value, second + value * value, third + value * value * value
+            reached += value >= observed[s]
             if value > largest[s, 0]:
                 place = 1
                 while place < kept and largest[s, place] < value:
                     largest[s, place - 1] = largest[s, place]
                     place += 1
                 largest[s, place - 1] = value
+        exceedances[s] += reached
         powers[s, 0] += first
         powers[s, 1] += second
         powers[s, 2] += third

@@ -16,6 +16,10 @@ from mvflow.report.summary import result_arrays
 Place = tuple[int, int, int]
 
 
+def _driving(driver_list: str, driver_signs: str) -> list[tuple[str, str]]:
+    return list(zip_longest(driver_names(driver_list), json.loads(driver_signs or "[]"), fillvalue=""))
+
+
 @dataclass(frozen=True)
 class Row:
     """One test, with the columns that sentences and pictures use."""
@@ -36,6 +40,7 @@ class Row:
     driver_signs: str
     detail: str
     direction: str
+    direction_key: str
     pvalue_enrichment_fdr: float
     theme: str
     leading_list: str
@@ -67,8 +72,7 @@ class Row:
     @property
     def driving(self) -> list[tuple[str, str]]:
         """The drivers, each with its direction if it has one."""
-        ways = json.loads(self.driver_signs or "[]")
-        return list(zip_longest(driver_names(self.driver_list), ways, fillvalue=""))
+        return _driving(self.driver_list, self.driver_signs)
 
 
 class View:
@@ -148,6 +152,22 @@ class View:
         """How many findings of the main comparison each feature helps to drive."""
         texts = self["driver_list"][:, self.main][self.findings[:, self.main]].max(axis=1)
         return Counter(name for text in texts.tolist() for name in driver_names(text))
+
+    @cached_property
+    def driver_ways(self) -> dict[str, str]:
+        """The direction of each of `drivers`, or nothing if its findings disagree."""
+        ways: dict[str, str] = {}
+        places = np.argwhere(self.found[:, self.main] & self.findings[:, self.main, None]).tolist()
+        for h, m in places:
+            for name, way in _driving(
+                self["driver_list"][h, self.main, m], self["driver_signs"][h, self.main, m]
+            ):
+                ways[name] = way if ways.get(name, way) == way else ""
+        return ways
+
+    @property
+    def is_euclidean(self) -> bool:
+        return self.attrs.get("distance", "euclidean") == "euclidean"
 
     @cached_property
     def sets(self) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import fdtri, log_ndtr, ndtri, ndtri_exp
 
-from mvflow.arrays import Floats
+from mvflow.arrays import Floats, Ints
 from mvflow.kernels.set_scores import binned_scores, tally_sums
 from mvflow.stats.features import Prior, Squares, sums_of_squares
 from mvflow.stats.models.model import Model
@@ -55,9 +55,9 @@ def enrichment_zscores(
     shares = squares.tested / (squares.tested + squares.left + prior.df * prior.variance)
     observed = members @ binned_scores(shares[None], cumulative)[:, 0].astype(float)
     null = _NullData(model, blocks, varying, squares, prior)
-    powers, largest = _tally(null, members, cumulative, seed, rotate, hold)
+    tally = _tally(null, members, cumulative, observed, seed, rotate, hold)
     against_random = observed / np.sqrt(sizes * (total - sizes) / (total - 1))
-    zscores[testable] = np.minimum(against_random, _against_replicates(observed, powers, largest))
+    zscores[testable] = np.minimum(against_random, _against_replicates(observed, *tally))
     return zscores, total
 
 
@@ -95,18 +95,26 @@ class _NullData:
 
 
 def _tally(
-    null: _NullData, members: sparse.csr_array, cumulative: Floats, seed: int, rotate: bool, hold: bool
-) -> tuple[Floats, Floats]:
-    """Each set's means of the first three powers of its sum over the replicates, and its largest sums."""
+    null: _NullData,
+    members: sparse.csr_array,
+    cumulative: Floats,
+    observed: Floats,
+    seed: int,
+    rotate: bool,
+    hold: bool,
+) -> tuple[Floats, Floats, Ints]:
+    """Each set's means of the first three powers of its sum over the replicates, its largest sums, and how many
+    reach the observed one."""
     model, held = null.model, list(null.scaled()) if hold else []
     kind = "rotation" if rotate else "random"
     powers, largest = np.zeros((members.shape[0], 3)), np.full((members.shape[0], _TAIL + 1), -np.inf)
+    exceedances = np.zeros(len(observed), np.int64)
     starts, places = members.indptr.astype(np.int64), members.indices.astype(np.int64)
     for start in range(0, REPLICATES, _BATCH):
         bases = model.tested_replicates(kind, seed, start, start + _BATCH, _STREAM)
         shares = np.hstack([_squared_projections(bases, x) for x in held or null.scaled()])
-        tally_sums(binned_scores(shares, cumulative), starts, places, powers, largest)
-    return powers / REPLICATES, largest
+        tally_sums(binned_scores(shares, cumulative), starts, places, observed, powers, largest, exceedances)
+    return powers / REPLICATES, largest, exceedances
 
 
 def _squared_projections(bases: Floats, x: Floats) -> Floats:
@@ -116,11 +124,12 @@ def _squared_projections(bases: Floats, x: Floats) -> Floats:
     return np.asarray(shares)
 
 
-def _against_replicates(observed: Floats, powers: Floats, largest: Floats) -> Floats:
+def _against_replicates(observed: Floats, powers: Floats, largest: Floats, exceedances: Ints) -> Floats:
     """The z-score from a gamma distribution with the replicates' three moments, by Wilson and Hilferty (1931).
 
-    That overstates a short tail, as in small samples. So beyond the largest replicates, an exponential tail
-    fitted to them counts too, widened for the error of its fitted scale.
+    Where enough replicates reach the observed sum, the p-value is at least their share. Further out, the gamma
+    overstates a short tail, as in small samples, so the p-value is at most that of an exponential tail fitted to
+    the largest replicates, and widened for the error of its fitted scale.
     """
     mean, second, third = powers.T
     variance = np.maximum(second - mean**2, 1e-12)
@@ -131,5 +140,6 @@ def _against_replicates(observed: Floats, powers: Floats, largest: Floats) -> Fl
     excess = np.maximum((largest - threshold[:, None]).sum(axis=1), 1e-12)
     beyond = np.maximum(observed - threshold, 0.0)
     log_tail = np.log((_TAIL + 1) / (REPLICATES + 1)) - _TAIL * np.log1p(beyond / excess)
-    log_pvalues = np.where(beyond > 0, np.minimum(log_gamma, log_tail), log_gamma)
+    log_share = np.log((exceedances + 1) / (REPLICATES + 2))
+    log_pvalues = np.where(beyond > 0, np.minimum(log_gamma, log_tail), np.maximum(log_gamma, log_share))
     return np.asarray(-ndtri_exp(np.minimum(log_pvalues, -1e-15)))

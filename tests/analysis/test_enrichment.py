@@ -231,3 +231,16 @@ def test_one_broken_sensor_is_named_alone():
     found = compare_many(data, windows={"days": 7, "baseline": 56}, strata="weekday").isel(comparison=-1)
     assert [name.split()[0] for name in json.loads(found.driver_list.item())] == ["s3"]
     assert json.loads(found.driver_signs.item()) == ["down"]
+
+
+def test_each_term_has_its_own_answer():
+    found = compare_many(
+        study()[:, :20], terms=["dose", "site"], methods=["permanova", "permdisp"], n_resamples=99
+    )
+    summary = " ".join(repr(found.mvflow.summary()).split())
+    assert summary.startswith("The observations vary with dose, adjusted for site (p = 0.01).")
+    assert f"R² = {found.r_squared[0, 0, 0].item():.3f}" in summary
+    assert "Up (↑) means rising with dose." in summary
+    assert "No evidence that east and west differ, adjusted for dose" in summary
+    assert (summary.count("Compared"), summary.count("Dispersion ")) == (1, 2)
+    assert "enrichment" not in found.attrs

@@ -41,9 +41,19 @@ def test_sums_are_tallied_over_batches():
     rng = np.random.default_rng(0)
     scores, members = rng.normal(size=(30, 40)).astype("f4"), members_of([range(5), range(3, 20)], 30)
     powers, largest = np.zeros((2, 3)), np.full((2, 6), -np.inf)
+    observed, exceedances = np.array([0.5, -1.0]), np.zeros(2, int)
     for batch in np.hsplit(scores, 2):
-        tally_sums(batch.copy(), members.indptr.astype(int), members.indices.astype(int), powers, largest)
+        tally_sums(
+            batch.copy(),
+            members.indptr.astype(int),
+            members.indices.astype(int),
+            observed,
+            powers,
+            largest,
+            exceedances,
+        )
     sums = members @ scores
+    assert exceedances.tolist() == (sums >= observed[:, None]).sum(axis=1).tolist()
     np.testing.assert_allclose(powers.T, [(sums**k).sum(axis=1) for k in (1, 2, 3)], rtol=1e-4)
     np.testing.assert_allclose(largest, np.sort(sums)[:, -6:], rtol=1e-5)
 

@@ -54,11 +54,11 @@ class Enrich(Tile):
         }
 
 
-def fill_enrichment(plan: Plan, table: Table, members: sparse.csr_array, reduce: Reduce) -> str:
-    """Returns what was done, as JSON."""
+def fill_enrichment(plan: Plan, table: Table, members: sparse.csr_array, reduce: Reduce) -> dict[str, Any]:
+    """Returns the attribute that says what was done."""
     tiles = list(_tiles(plan, members))
     if not tiles:
-        return ""
+        return {}
     result = reduce(tiles, "enrichment")
     zscores, corrected = np.full((2, *table["pvalue"].shape[:2]), np.nan)
     zscores[*result["enriched/place"].T] = result["enriched/zscore"].clip(max=_LARGEST_ZSCORE)
@@ -71,15 +71,14 @@ def fill_enrichment(plan: Plan, table: Table, members: sparse.csr_array, reduce:
     table["enrichment"][:], table["pvalue_enrichment"][:] = zscores[:, :, None], pvalues[:, :, None]
     table["pvalue_enrichment_fdr"][:] = corrected[:, :, None]
     sizes = result["enriched/background"]
-    return json.dumps(
-        {
-            "background": "the measured features that vary",
-            "background_size": [int(sizes.min()), int(sizes.max())],
-            "replicates": REPLICATES,
-            "nulls": sorted({"rotation" if tile.rotate else "permutation" for tile in tiles}),
-            "approximate": True,
-        }
-    )
+    done = {
+        "background": "the measured features that vary",
+        "background_size": [int(sizes.min()), int(sizes.max())],
+        "replicates": REPLICATES,
+        "nulls": sorted({"rotation" if tile.rotate else "permutation" for tile in tiles}),
+        "approximate": True,
+    }
+    return {"enrichment": json.dumps(done)}
 
 
 def _tiles(plan: Plan, members: sparse.csr_array) -> Iterator[Enrich]:

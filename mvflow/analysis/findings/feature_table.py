@@ -59,6 +59,7 @@ def feature_table(results: xr.Dataset) -> pd.DataFrame:
 
 def _rows(names: np.ndarray, part: dict[str, Any]) -> pd.DataFrame:
     effects, zscores, leading = np.frombuffer(_unpack(part["values"]), "<f4").reshape(3, -1).astype(float)
+    effects, zscores = _seven_digits(effects), _seven_digits(zscores)
     pvalues, corrected = 2 * ndtr(-np.abs(zscores)), np.full(len(names), np.nan)
     if (known := np.isfinite(pvalues)).any():
         corrected[known] = false_discovery_rate(pvalues[known], "bh")
@@ -67,6 +68,11 @@ def _rows(names: np.ndarray, part: dict[str, Any]) -> pd.DataFrame:
     columns |= {"pvalue": pvalues, "pvalue_fdr": corrected, "leading": leading > 0}
     rows = pd.DataFrame({name: columns[name] for name in FEATURE_COLUMNS})
     return rows.iloc[np.argsort(-np.abs(zscores), kind="stable")]
+
+
+def _seven_digits(values: np.ndarray) -> np.ndarray:
+    """Those that single precision holds."""
+    return np.array([float(f"{value:.7g}") for value in values.tolist()])
 
 
 def _pack(content: bytes) -> str:

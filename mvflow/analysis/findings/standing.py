@@ -25,7 +25,7 @@ def fill_standing(plan: Plan, table: Table, reduce: Reduce) -> dict[str, Any]:
     if plan.analysis.windows or not has_features(plan):
         return {}
     members, columns = membership(plan), np.sort(plan.selection.flat_columns())
-    attrs: dict[str, Any] = {"enrichment": fill_enrichment(plan, table, members, reduce) if enrich else ""}
+    attrs = fill_enrichment(plan, table, members, reduce) if enrich else {}
     n_rows = len(columns) * sum(contrast.grouping is not None for contrast in plan.contrasts)
     parts, heat_tiles = [], []
     for p, effects in feature_effects(plan, reduce):

@@ -23,7 +23,7 @@ from mvflow.report.view import Row, View
 _SIZE = (3.7, 2.7)
 
 
-def ordination(row: Row) -> Figure:
+def ordination(row: Row, axis: str) -> Figure:
     detail = json.loads(row.detail)
     (x, y), labels, groups = np.array(detail["axes"]), np.array(detail["labels"]), detail["groups"]
     first, second = detail["explained"]
@@ -53,9 +53,7 @@ def ordination(row: Row) -> Figure:
     if not second:
         ax.set_ylim(-len(groups), 1)
     ax.set(xticks=[], yticks=[])
-    name_axes(
-        ax, "The observations", f"Component 1 ({first:.0%})", f"Component 2 ({second:.0%})" * bool(second)
-    )
+    name_axes(ax, "The observations", f"{axis} 1 ({first:.0%})", f"{axis} 2 ({second:.0%})" * bool(second))
     return figure
 
 
@@ -107,6 +105,11 @@ def direction(view: View, row: Row) -> str:
     """How to read the sign of a driving feature."""
     groups, paired = json.loads(row.detail)["groups"], paired_values(view)
     more = "more spread" if row.difference == "spread" else "higher"
+    kind = json.loads(row.direction_key or '[""]')[0]
+    if kind == "slope":
+        return f"Blue, to the right, rises with {row.comparison}; orange, to the left, falls."
+    if kind == "interaction":
+        return "Blue, to the right, has a positive coefficient; orange, to the left, a negative one."
     if len(groups) > 2:
         return "A longer bar is a feature that separates the groups better."
     if view.is_monitoring:

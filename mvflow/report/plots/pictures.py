@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from mvflow.report.plots import finding_plots, grid_plots, overview_plots, theme_plots
 from mvflow.report.plots.figures import inline, style
+from mvflow.report.text.question import adjustment
 from mvflow.report.text.standout import Standout, standouts
 from mvflow.report.view import Row, View
 
@@ -91,10 +92,11 @@ def finding_pictures(view: View, row: Row) -> list[Picture]:
         reading = "With no difference the dots would lie evenly about the cross."
     else:
         reading = "Similar observations lie close together."
-    components = f"The first two principal components. {reading}"
+    axis = "Component" if view.is_euclidean else "Coordinate"
+    components = f"The first two principal {axis.lower()}s{adjustment(view)}. {reading}"
     chance = "Grey is what chance alone gives. The further outside it the line, the surer the finding."
     pictures = [
-        Picture("ordination", components, partial(finding_plots.ordination, row)),
+        Picture("ordination", components, partial(finding_plots.ordination, row, axis)),
         Picture("null", chance, partial(finding_plots.null_distribution, row)),
     ]
     if row.drivers:

@@ -7,13 +7,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mvflow.report.text.direction import meaning_of_up, signed_drivers
-from mvflow.report.text.question import hypothesis_nouns, question, subject
+from mvflow.report.text.direction import marked, meaning_of_up, signed_drivers
+from mvflow.report.text.question import adjustment, claim, hypothesis_nouns, question
 from mvflow.report.text.standout import Standout, standouts
 from mvflow.report.text.words import Line, counted, effect_text, joined, p_text, percent
 from mvflow.report.view import Row, View
 
 LISTED = 5
+_DISPERSION = "permdisp"
+"""It asks another question, so it cannot disagree with the other methods."""
 _KINDS = {"location": "in level", "spread": "in spread", "location and spread": "in both level and spread"}
 
 
@@ -32,8 +34,19 @@ class Answer:
 
 def answer(view: View) -> Answer:
     first, *further = (replace(_differs(part), standouts=standouts(part)) for part in view.parts)
+    further = list(map(_without_repeats, further))
     differs = view.enriched[:, view.main].any() or any(each.differs for each in (first, *further))
     return replace(first, differs=bool(differs), further=further)
+
+
+def _without_repeats(answer: Answer) -> Answer:
+    """A further term was compared in the same way as the first, and has the same background."""
+
+    def new(lines: list[Line]) -> list[Line]:
+        return [line for line in lines if line[0] not in ("Compared", "Background")]
+
+    standouts = [replace(standout, lines=new(standout.lines)) for standout in answer.standouts]
+    return replace(answer, lines=new(answer.lines), standouts=standouts)
 
 
 def _differs(view: View) -> Answer:
@@ -43,16 +56,15 @@ def _differs(view: View) -> Answer:
         return Answer(_window_headline(view), differs, [*lines, *_of_windows(view)], rows)
     if not view.usable[:, view.main].any():
         return Answer("Nothing could be tested.", False, [*lines, ("Why", view["note"][0, view.main, 0])])
-    who = subject(view)
-    claim = f"{who} differ" if differs else f"No evidence that {who} differ"
-    claim = "The" + claim[3:] if claim.startswith("the ") else claim
+    said = claim(view) if differs else f"No evidence that {claim(view)}"
+    said = "The" + said[3:] if said.startswith("the ") else said
     if len(view.hypotheses) > 1 and _hopeless(view):
         return Answer("There are too few observations to tell.", False, [*lines, ("Evidence", _floor(view))])
     if len(view.hypotheses) == 1:
-        headline = f"{claim} (p = {p_text(view.strongest(1)[0].pvalue)})."
+        headline = f"{said}{adjustment(view)} (p = {p_text(view.strongest(1)[0].pvalue)})."
         return Answer(headline, differs, [*lines, *_of_one(view), *_pairs(view)])
     lines += [*_of_many(view), *_pairs(view), *_other_methods(view)]
-    return Answer(f"{claim} {_how_many(view)}.", differs, lines, rows)
+    return Answer(f"{said} {_how_many(view)}{adjustment(view)}.", differs, lines, rows)
 
 
 def _hopeless(view: View) -> bool:
@@ -86,6 +98,8 @@ def _p_by(row: Row) -> str:
 
 def _of_one(view: View) -> Iterator[Line]:
     rows = [view.row((0, view.main, m)) for m in np.flatnonzero(view.usable[0, view.main]).tolist()]
+    dispersion = [row for row in rows[1:] if row.method == _DISPERSION]
+    rows = [row for row in rows if row not in dispersion]
     evidence = "; ".join(map(_p_by, rows)) + "."
     if len({row.pvalue_fdr <= view.alpha for row in rows}) > 1:
         evidence += (
@@ -93,9 +107,15 @@ def _of_one(view: View) -> Iterator[Line]:
         )
     if not view.n_findings:
         yield "Evidence", f"{evidence} A difference too small for this sample to show may remain."
-        return
-    yield "Evidence", evidence
-    yield from _size_of_one(view)
+    else:
+        yield "Evidence", evidence
+        yield from _size_of_one(view)
+    for row in dispersion:
+        if row.pvalue_fdr > view.alpha:
+            yield "Dispersion", f"No evidence that dispersions differ: {_p_by(row)}."
+        else:
+            doubt = " The difference above may lie in spread alone." * bool(view.n_findings)
+            yield "Dispersion", f"Dispersions differ: {_p_by(row)}.{doubt}"
 
 
 def _size_of_one(view: View) -> Iterator[Line]:
@@ -105,6 +125,9 @@ def _size_of_one(view: View) -> Iterator[Line]:
     if not np.isnan(low):
         size += f" ({percent(view.settings['effect_interval'])} interval {effect_text(low)} to {effect_text(high)})"
     kind = f" The difference is {_KINDS[row.difference]}." if row.difference in _KINDS else ""
+    share = view["r_squared"][0, view.main, view.lead]
+    if np.isfinite(share) and (view.design == "terms" or adjustment(view) or not view.is_euclidean):
+        size += f", and it explains {percent(share)} of the variation (R² = {share:.3f})"
     yield "Size", f"{size}.{kind}"
     if row.drivers:
         yield "Driven by", f"{signed_drivers(row)}."
@@ -135,7 +158,10 @@ def _of_many(view: View) -> Iterator[Line]:
     yield "Evidence", f"{rule} The stricter family-wise correction keeps {kept} of the findings."
     yield from _where(view, found)
     yield "Size", _sizes_and_kinds(view["effect_size"][place][found], view["difference"][place][found])
-    if common := [f"{name} ({n:,})" for name, n in view.drivers.most_common(LISTED) if n > 1]:
+    ways = view.driver_ways
+    if common := [
+        f"{marked([(name, ways[name])])} ({n:,})" for name, n in view.drivers.most_common(LISTED) if n > 1
+    ]:
         yield "Driven by", f"Most often {joined(common)}."
     if not view.enriched[:, view.main].any():
         yield from _direction(view)

@@ -17,6 +17,7 @@ LEVELS = ("failed", "warning", "note")
 _NUMBERS = re.compile(r"[0-9][0-9,.e-]*")
 _AFTER_A_NAME = r"(, | \(| and [0-9,]+ more|\.?$)"
 _TIME = re.compile(r" [0-9]{2}:[0-9:]+$")
+_ROUGH = ("asymptotic", "bootstrap")
 _RANDOM = ("permutation", "sign_flip", "rotation", "bootstrap")
 
 
@@ -69,6 +70,8 @@ def _cautions(view: View) -> Iterator[tuple[str, str]]:
     yield from (("warning", text) for text in _untested(view))
     yield from (("warning", text) for text in _approximate(view))
     yield from (("note", text) for text in _row_notes(view))
+    if (view["approximate"] & ~np.isin(view["null"], _ROUGH)).any():
+        yield "note", "With covariates or rotations the level of a test is approximate, not exact."
     if rows := view.attrs.get("features_left_out"):
         yield (
             "note",
@@ -113,7 +116,7 @@ def _untested(view: View) -> Iterator[str]:
 
 
 def _approximate(view: View) -> Iterator[str]:
-    for null in ("asymptotic", "bootstrap"):
+    for null in _ROUGH:
         if (view["null"][view.usable] == null).any():
             yield (
                 f"P-values from the {null} null are approximate, and can be too small with few observations or "

@@ -118,12 +118,11 @@ def _background_features(view: View) -> str:
 
 def _closest(view: View, c: int, order: np.ndarray) -> str:
     rows = [view.row((h, c, 0)) for h in order[:_CLOSEST].tolist()]
-    named = joined(f"{shortened(row.label, 60)} ({p_text(row.pvalue_enrichment_fdr)})" for row in rows)
-    few = view["n_obs"][order[0], c, 0] < _FEW_OBSERVATIONS
-    return (
-        f"{named}, with their corrected p-values."
-        + " So few observations can show only the clearest enrichment." * int(few)
+    named = joined(
+        f"{shortened(row.label, 60)} (corrected p = {p_text(row.pvalue_enrichment_fdr)})" for row in rows
     )
+    few = view["n_obs"][order[0], c, 0] < _FEW_OBSERVATIONS
+    return f"{named}." + " So few observations can show only the clearest enrichment." * int(few)
 
 
 def enrichment_method(view: View) -> str:

@@ -107,7 +107,7 @@
         const content = numeric ? rounded(text(name, row)) : text(name, row);
         const cell = element(line, "td", content, classOf(column));
         if (name === "hypothesis") {
-          element(cell, "span", ` ${text("description", row)}`, "aside");
+          element(cell, "span", ` ${text("description", row).replace(/^https?:\/\/.*/, "")}`, "aside");
           cell.dataset.context = context.map((other) => text(other.name, row)).filter((t) => t !== "all").join(", ");
         }
         if (name === "pvalue" && text("at_floor", row) === "True") cell.append("*");

@@ -27,6 +27,8 @@ from mvflow.stats.enrichment import enrichment_zscores, rotates
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.models.model import Model
 
+warnings.filterwarnings("ignore", ".* is strongly tied to")
+
 CAMERA = """
 arguments <- commandArgs(TRUE); suppressMessages(library(limma))
 labels <- scan(arguments[2], quiet = TRUE)

@@ -1,5 +1,6 @@
 """The features of each hypothesis: all of them, a set, a value of a dimension, or a set at a value."""
 
+import itertools
 from collections import Counter
 from dataclasses import dataclass, replace
 
@@ -66,10 +67,10 @@ def match_sets(
         notes.append(
             f"{len(repeated):,} feature names are repeated ({listing(repeated, 3)}); sets hold every copy."
         )
-    matched = {
-        name: kept[sorted({i for member in known.keys() & members for i in known[member]})]
-        for name, members in sets.members.items()
-    }
+    matched = {}
+    for name, members in sets.members.items():
+        found = set(itertools.chain.from_iterable(map(known.get, members, itertools.repeat(()))))
+        matched[name] = kept[np.sort(np.fromiter(found, int, len(found)))]
     return matched, notes
 
 

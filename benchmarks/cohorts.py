@@ -10,6 +10,8 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import time
+import timeit
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from benchmarks.common import CONTRAST, LEUKEMIA, header, leukemia, row, timed
+from benchmarks.common import CONTRAST, LEUKEMIA, header, leukemia, row
 from benchmarks.whole_runs import RELEASE, SOURCE, unpack_release
 from mvflow.methods.adaptive.combination import MANY_FEATURES
 
@@ -125,7 +127,7 @@ def operations(sizes: Sequence[int], d: int, method: str) -> float:
 def peak() -> float:
     """Operations a second, in a large product of doubles."""
     x = np.ones((2000, 2000))
-    return 2 * len(x) ** 3 / min(timed(np.matmul, x, x)[0] for _ in range(5))
+    return 2 * len(x) ** 3 / min(timeit.repeat(lambda: x @ x, timer=time.process_time, number=1))
 
 
 def main(words: list[str]) -> None:

@@ -1,4 +1,7 @@
-"""`permanova` on the leukemia sets at ten times the sets, at ten times the replicates, and with early stopping."""
+"""`permanova` on the leukemia sets at ten times the sets, at ten times the replicates, and with early stopping.
+
+Then the folding of step-down's intervals, at ten times the blocks of replicates.
+"""
 
 from typing import Any
 
@@ -6,6 +9,7 @@ import numpy as np
 
 import mvflow
 from benchmarks.common import CONTRAST, alone, header, leukemia, row, timed
+from mvflow.analysis.reduction import combine, intervals_by_family, intervals_key
 
 
 def ours(copies: int, settings: dict[str, Any]) -> float:
@@ -18,6 +22,17 @@ def ours(copies: int, settings: dict[str, Any]) -> float:
     }
     mvflow.compare_many(data, sets=dict(list(sets.items())[:50]), methods="permanova", **CONTRAST)
     return timed(mvflow.compare_many, data, sets=sets, methods="permanova", **CONTRAST, **settings)[0]
+
+
+def folding(blocks: int) -> float:
+    """Seconds to fold 20 tiles of each block, with an interval for each of its 1,000 replicates."""
+    lows = np.random.default_rng(0).normal(size=(20, 1000))
+    chunks = [
+        {intervals_key(0, 0, start): np.column_stack([start + np.arange(1000), low, low + 1.0])}
+        for start in range(0, 1000 * blocks, 1000)
+        for low in lows
+    ]
+    return min(timed(lambda: intervals_by_family(combine(chunks)))[0] for _ in range(3))
 
 
 def main() -> None:
@@ -33,6 +48,10 @@ def main() -> None:
         seconds, peak = alone(ours, copies, settings)
         first = first or seconds
         row(name, seconds, seconds / first, f"{peak:.0f}")
+    header("Folding step-down", "Seconds", "Times the first")
+    few, many = folding(50), folding(500)
+    row("50 blocks of replicates", few, 1.0)
+    row("500 blocks", many, many / few)
 
 
 if __name__ == "__main__":

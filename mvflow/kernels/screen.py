@@ -139,11 +139,20 @@ def _add_between(table: Ints, replicates: Ints, starts: Ints, places: Ints, sums
 
 @loop
 def write_scores(totals: Ints, factors: Floats, offsets: Floats, columns: Ints, scores: Floats) -> None:
-    """scores[b, columns[lane]] = offsets[lane] + the sum over terms of factors[term, lane] * totals[term, b, lane]."""
+    """scores[b, columns[lane]] = offsets[lane] + the sum over terms of factors[term, lane] * totals[term, b, lane].
+
+    `columns` rise.
+    """
+    whole = len(factors) == 1 and len(columns) == LANES and columns[-1] - columns[0] == LANES - 1
     for b in range(len(scores)):
         row = scores[b]
+        if whole:  # the usual case, which vectorises
+            row = row[columns[0] :]
+            for lane in range(LANES):
+                row[lane] = offsets[lane] + factors[0, lane] * totals[0, b, lane]
+            continue
         for lane in range(len(columns)):
-            row[columns[lane]] = offsets[lane] + factors[0, lane] * totals[0, b, lane]
-        for term in range(1, len(factors)):
-            for lane in range(len(columns)):
-                row[columns[lane]] += factors[term, lane] * totals[term, b, lane]
+            score = offsets[lane]
+            for term in range(len(factors)):
+                score += factors[term, lane] * totals[term, b, lane]
+            row[columns[lane]] = score

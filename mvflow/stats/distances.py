@@ -4,6 +4,7 @@ import numpy as np
 
 from mvflow.arrays import Floats
 from mvflow.errors import Unsuitable
+from mvflow.kernels.quadratic import double_centre
 
 GIVEN = "given"
 """In place of a name: the values are themselves the distances between the rows."""
@@ -51,8 +52,9 @@ def squared_distances_by(name: str, x: Floats) -> Floats:
 
 def inner_products(squared: Floats) -> Floats:
     """About the centroid (Gower 1966). Distances that are not Euclidean give some negative eigenvalues."""
-    means = squared.mean(axis=0)
-    return -0.5 * (squared - means - means[:, None] + means.mean())
+    products = double_centre(np.ascontiguousarray(squared, float))
+    products *= -0.5
+    return products
 
 
 def squared_from(products: Floats) -> Floats:

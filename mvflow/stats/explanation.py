@@ -47,7 +47,8 @@ class Ranked:
     """All that depends on one feature alone, with the features along the first axis of each array."""
 
     ranks: Floats
-    """In the rows that describe a sample."""
+    """In the rows that describe a sample. They are not copied for a choice of features: see `places`."""
+    places: Ints
     strengths: Floats
     """Signed rank correlations with the tested term."""
     pvalues: Floats
@@ -55,7 +56,9 @@ class Ranked:
     """The size of the effect, which orders features whose ranks tie."""
 
     def __getitem__(self, places: Ints) -> "Ranked":
-        return Ranked(self.ranks[places], self.strengths[places], self.pvalues[places], self.gaps[places])
+        return Ranked(
+            self.ranks, self.places[places], self.strengths[places], self.pvalues[places], self.gaps[places]
+        )
 
 
 def location_ranks(x: Floats, mirrored: bool = False) -> Floats:
@@ -84,7 +87,7 @@ class Explainer:
     def ranks(self, x: Floats) -> Ranked:
         """A feature's ranks serve every hypothesis that holds it."""
         model, d, mirrored = self.model, x.shape[1], self.grouping.groups == 1
-        ranked = Ranked(np.empty((d, len(self.rows))), *np.empty((3, d)))
+        ranked = Ranked(np.empty((d, len(self.rows))), np.arange(d), *np.empty((3, d)))
         step = max(16, _CACHED_VALUES // len(x))
         for start in range(0, d, step):
             some = slice(start, start + step)
@@ -161,9 +164,9 @@ class Explainer:
 
     def _locations_differ(self, ranked: Ranked) -> bool:
         """By the ranks of one feature, after Bonferroni's correction, or else by those of all together."""
-        if len(ranked.ranks) * self._rank_pvalues(np.abs(ranked.strengths).max()) <= _LEVEL / 2:
+        if len(ranked.places) * self._rank_pvalues(np.abs(ranked.strengths).max()) <= _LEVEL / 2:
             return True
-        (zscore,) = Test(Quadratic(kernel=Gram(ranked.ranks.T)), self.grouping, 0).zscores()
+        (zscore,) = Test(Quadratic(kernel=Gram(ranked.ranks[ranked.places].T)), self.grouping, 0).zscores()
         return bool(ndtr(-zscore) <= _LEVEL / 2)
 
     def _spread_pvalue(self, x: Floats) -> float:

@@ -37,6 +37,8 @@ class Gram:
     """The inner products of n rows of m scores. A replicate costs n * m, so any n will do."""
 
     scores: Floats
+    whole: Callable[[], Floats] | None = None
+    """A quicker way to all the inner products, if there is one."""
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -47,6 +49,8 @@ class Gram:
     @cached_property
     def values(self) -> Floats:
         """The whole kernel, kept for those that need it again."""
+        if self.whole is not None:
+            return self.whole()
         return np.dot(self.scores, self.scores.T.copy() if self.scores.shape[1] < 8 else self.scores.T)
 
 

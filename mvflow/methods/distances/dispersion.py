@@ -7,7 +7,7 @@ from mvflow.errors import Unsuitable
 from mvflow.methods.base import GROUPS, Cost, Method, Sample, at_least, centre
 from mvflow.methods.distances.energy_permanova import analysis_of_variance
 from mvflow.settings import Settings
-from mvflow.stats.forms import Quadratic
+from mvflow.stats.forms import Gram, Quadratic
 
 
 class DispersionOptions(Settings):
@@ -39,7 +39,7 @@ def permdisp(sample: Sample, fitted: Floats, covariates: bool, bias_adjust: bool
         raise Unsuitable("every observation is equally far from its centroid")
     unequal = not (bias_adjust or covariates) and min(sample.sizes) < min(20, max(sample.sizes))
     note = "small groups look tighter than large ones; the option bias_adjust corrects for that" * unequal
-    return analysis_of_variance(centre(distances[:, None]), len(sample.sizes), note)
+    return analysis_of_variance(Gram(centre(distances[:, None])), len(sample.sizes), note)
 
 
 METHODS = (

@@ -28,16 +28,17 @@ def energy(sample: Sample) -> Quadratic:
 
 def permanova(sample: Sample) -> Quadratic:
     if sample.distance is None:
-        return analysis_of_variance(sample.centred, len(sample.sizes))
+        # The effect size needs the distances anyway.
+        return analysis_of_variance(Gram(sample.centred, lambda: sample.inner_products), len(sample.sizes))
     products = sample.inner_products
     return Quadratic(
         kernel=Matrix(products), statistic=partial(_pseudo_f, float(products.trace()), len(sample.sizes))
     )
 
 
-def analysis_of_variance(centred: Floats, groups: int, note: str = "") -> Quadratic:
-    statistic = partial(_pseudo_f, float(np.vdot(centred, centred)), groups)
-    return Quadratic(kernel=Gram(centred), statistic=statistic, note=note)
+def analysis_of_variance(centred: Gram, groups: int, note: str = "") -> Quadratic:
+    statistic = partial(_pseudo_f, float(np.vdot(centred.scores, centred.scores)), groups)
+    return Quadratic(kernel=centred, statistic=statistic, note=note)
 
 
 def _pseudo_f(total: float, k: int, observed: Observed) -> float:

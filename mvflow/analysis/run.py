@@ -16,6 +16,7 @@ from mvflow.analysis.tasks import Tile
 from mvflow.analysis.tiling import count_tiles, pack
 from mvflow.arrays import Floats, Ints
 from mvflow.execution.runner import Arrays, Runner
+from mvflow.kernels.tally import to_normal
 from mvflow.stats.multiplicity import step_down
 from mvflow.stats.nulls import MONTE_CARLO, resampling_null
 from mvflow.stats.pvalues import at_floor, monte_carlo_error, resampled_pvalues
@@ -23,6 +24,9 @@ from mvflow.stats.pvalues import at_floor, monte_carlo_error, resampled_pvalues
 
 def run_plan(plan: Plan, source: Source, runner: Runner) -> tuple[Table, dict[str, Any]]:
     """The table of results, and attributes for it, `warnings` among them."""
+
+    # On a first run this kernel is compiled here, which tells the user what the workers are about to do.
+    to_normal(0.0, 0.0, 1.0, 1.0)
 
     def reduce(tiles: Iterable[Tile], stage: str) -> Arrays:
         with plan.naming_missing_values():

@@ -110,8 +110,6 @@ class Procedure:
     def _model_test(self, sample: Sample, grouping: Grouping) -> ModelTest:
         """docs/models.md gives the simulations behind each choice made here."""
         method, model, rotated = self.method, model_of(grouping), self.null == "rotation"
-        if model.residual_df < 1:
-            raise Unsuitable("a rotation needs more observations than groups and strata")
         linear = method.embed_linear is method.embed or (
             method.embed_linear is not None and (rotated or bool(sample.distance and model.covariates))
         )
@@ -141,6 +139,8 @@ class Procedure:
         skip_reason = self.skip_reason(grouping, x.shape[1], sample.distance)
         if skip_reason is not None:
             return Outcome("unsuitable", refusal(self.method, skip_reason, sample.sizes, x.shape[1]))
+        if self.uses_model(grouping) and model_of(grouping).residual_df < 1:
+            return Outcome("unsuitable", "rotation needs more observations than groups and strata.")
         try:
             if is_constant(sample):
                 return Outcome("constant", CONSTANT)

@@ -20,6 +20,8 @@ RESAMPLES = 39  # 2 / 40 is the level itself, so a Monte Carlo test has no slack
 FALSE_ALARM, MOST_BOUNDS = 0.01, 1000
 SECONDS_PER_CELL, FEWEST_TRIALS, SHORT_SHARE = 0.8, 100, 0.35
 
+EXACT = {name: method for name, method in all_methods().items() if not method.about_centroids}
+"""The level of the others is approximate, and is measured in test_model_level.py."""
 SIZES = {"one_sample": (17,), "two_sample": (8, 13), "k_sample": (6, 7, 10)}
 DISTRIBUTIONS = {
     "normal": lambda rng, shape: rng.normal(size=shape),
@@ -81,7 +83,7 @@ def short_study(method):
 @pytest.mark.slow
 def test_every_method_briefly():
     """Each method's total shows a gross fault of its own; the grand total, a slight one in what they share."""
-    totals = {name: short_study(method) for name, method in all_methods().items()}
+    totals = {name: short_study(method) for name, method in EXACT.items()}
     totals["all"] = sum(totals.values())
     for name, (trials, tested, rejected) in totals.items():
         print(
@@ -106,7 +108,7 @@ def test_a_liberal_test_is_caught_even_briefly(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted(all_methods()))
+@pytest.mark.parametrize("name", sorted(EXACT))
 def test_level(name):
     method = all_methods()[name]
     cells = {

@@ -15,7 +15,7 @@ from shared_data import shared
 import mvflow
 from mvflow.io.sets import read_sets
 from mvflow.methods.base import Sample
-from mvflow.methods.procedure import Procedure
+from mvflow.methods.procedure import Outcome, Procedure
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.models.adjusted import Adjusted
 from mvflow.stats.models.observed import ModelTest
@@ -155,6 +155,28 @@ def test_the_schemes_that_were_not_chosen(noise):
     assert rates[0] > MOST >= max(rates[2], rates[-1])
 
 
+def test_residuals_fail_in_some_designs_where_levelled_rows_do_not():
+    """Ten designs of 3 v 9, each held fixed for 300 samples of 200 normal features."""
+    rng, arm, rates = generator("fixed designs"), (np.arange(12) < 3).astype(int), []
+    for _ in range(10):
+        covariates = np.column_stack([rng.normal(size=12) + 1.5 * arm, rng.permutation(np.arange(12) % 2)])
+        grouping, outcomes = Adjusted.fit(arm, Scheme.build(12), covariates, arm[:, None].astype(float)), []
+        for seed in range(300):
+            x, procedure = (
+                rng.normal(size=(12, 200)) + covariates @ rng.normal(size=(2, 200)),
+                Procedure("adaptive", {}, "auto", RESAMPLES, seed),
+            )
+            form = procedure.method.embed(Sample(grouping.model.residuals(x), grouping.group_sizes))
+            outcome = Outcome("ok", test=ModelTest(form, grouping, grouping.model, "auto", seed))
+            outcomes.append(
+                [procedure.conclude(outcome).pvalue <= LEVEL, rejects(rng, "adaptive", x, grouping)]
+            )
+        rates.append(np.mean(outcomes, axis=0))
+    worst = np.max(rates, axis=0)
+    print(f"| worst of ten fixed designs | {percent([worst])} |")
+    assert worst[1] < worst[0]
+
+
 @pytest.mark.parametrize("noise", NOISE)
 def test_rotation_of_three_against_three(noise):
     rng, grouping = generator("rotation", noise), Grouping.build(np.arange(6) // 3)
@@ -233,3 +255,21 @@ def test_step_down_holds_the_family_wise_rate_after_covariates(noise):
         found.append(rejected[:2].mean())
     print(f"| family-wise, {noise} | {percent(np.column_stack([errors, found]))} |")
     assert np.mean(errors) <= MOST
+
+
+@pytest.mark.parametrize("noise", ["normal", "t2", "skewed"])
+def test_level_of_permdisp(noise):
+    """It is vegan's test, and has its faults. Only with normal errors and `bias_adjust` is the level claimed."""
+    rng, outcomes = generator("permdisp", noise), []
+    for _ in range(1000):
+        x = NOISE[noise](rng, 30, 20)
+        splits = [(15, False), (8, False), (8, True)]
+        results = [
+            mvflow.compare(
+                x[:size], x[size:], method="permdisp", bias_adjust=adjust, n_resamples=RESAMPLES, rng=rng
+            )
+            for size, adjust in splits
+        ]
+        outcomes.append([result.pvalue <= LEVEL for result in results])
+    print(f"| permdisp, {noise} | {percent(outcomes)} |")
+    assert noise != "normal" or np.mean(outcomes, axis=0)[2] <= MOST

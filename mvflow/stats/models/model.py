@@ -97,9 +97,8 @@ class Model:
         noise = np.einsum("if,if->f", rows, rows) / (self.residual_df + self.df)
         if self.covariates:
             effects = effects[-self.covariates :]
-            sizes = np.einsum("cf,cf->f", effects, effects) / self.covariates
-            effects *= np.sqrt(noise / np.where(sizes > ALIASED**2 * noise, sizes, np.inf))
-            rows += self.nuisance[:, -self.covariates :] @ effects
+            directions = _evened(_unit_columns(effects * (noise > 0), ALIASED**2 * noise))
+            rows += self.nuisance[:, -self.covariates :] @ (directions * np.sqrt(noise * self.covariates))
         ordered, run = np.sort(x, axis=0), max(3, len(x) // 12)
         tied = (ordered[run:] == ordered[:-run]).sum(axis=0) / len(x)
         if not tied.any():
@@ -185,6 +184,19 @@ def extend(basis: Floats, columns: Floats) -> Floats:
             whole[:, rank] = left / length
             rank += 1
     return np.ascontiguousarray(whole[:, known:rank])
+
+
+def _unit_columns(matrix: Floats, negligible: Floats | float) -> Floats:
+    squares = np.einsum("cf,cf->f", matrix, matrix)
+    return matrix / np.sqrt(np.where(squares > negligible, squares, np.inf))
+
+
+def _evened(directions: Floats) -> Floats:
+    """Unit columns, spread more evenly around the sphere. Otherwise the strongest covariate would shape the rows."""
+    if len(directions) == 1:
+        return directions
+    left, values, right = np.linalg.svd(directions, full_matrices=False)
+    return _unit_columns((left * (values > ALIASED * values[0])) @ right, ALIASED**2)
 
 
 def _orthonormal_rows(stack: Floats, df: int) -> Floats:

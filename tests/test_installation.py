@@ -40,7 +40,8 @@ def run_the_example(programs, work):
     summary = pd.read_csv(work / "results/summary.tsv", sep="\t")
     assert set(summary.status) == {"ok"}
     analyses = yaml.safe_load((work / "config.yaml").read_text("utf-8"))["analyses"]
-    assert set(summary.query("pvalue_fdr <= 0.05").analysis) == set(analyses)
+    incidents = pd.read_csv(work / "results/incidents.tsv", sep="\t")
+    assert {*summary.query("pvalue_fdr <= 0.05").analysis, *incidents.analysis} == set(analyses)
     assert "<img" in (work / "results/report.html").read_text("utf-8")
 
 

@@ -53,7 +53,7 @@ def test_the_example_through_the_profile(new_project, local):
     project.run("--profile", "slurm", "--partition", "other", "--account", "007", *PROMPTLY)
     pd.testing.assert_frame_equal(project.summary(), local, check_exact=True)
     submitted = [line.split() for line in jobs("%i %P %a %T %m %l") if line.split()[0] not in before]
-    expected = len(project.config["datasets"]) + analysed(local) + 1
+    expected = len(project.config["datasets"]) + len(project.config["analyses"]) + 1
     assert [job[1:4] for job in submitted] == [["other", "007", "COMPLETED"]] * expected
     assert len({job[4] for job in submitted}) > 1, "memory follows the size of each job"
 

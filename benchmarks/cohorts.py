@@ -131,7 +131,7 @@ def peak() -> float:
 
 
 def main(words: list[str]) -> None:
-    cases = [*(leukemia_cases() if LEUKEMIA.is_dir() else ()), cohort(1000, 32, "adaptive"), network(12)]
+    cases = [*(leukemia_cases() if LEUKEMIA.is_dir() else ()), cohort(1000, 48, "adaptive"), network(12)]
     cases += [cohort(250, 128, "energy"), cohort(260, 128, "energy")]
     rate = peak()
     print(f"Peak: {rate / 1e9:.0f} GFLOPS")

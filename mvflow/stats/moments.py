@@ -74,11 +74,11 @@ def _gram_invariants(scores: Floats) -> Floats:
     share, squares = trace / (n - 1), np.vdot(small, small)
     d = lengths - trace / n
     cubes = ((lengths + share / n - share) ** 3 - (lengths + share / n) ** 3).sum()
-    for start in range(0, n, _STRIP):  # on and above the diagonal
-        strip = z[start : start + _STRIP] @ z[start:].T + share / n
-        cubed = strip * strip
-        cubed *= strip
-        cubes += 2 * cubed.sum() - cubed[:, :_STRIP].sum()
+    wide = np.column_stack([z, np.full(n, (share / n) ** 0.5)])  # whose inner products are A off the diagonal
+    for start in range(0, n, _STRIP):
+        strip = wide[start:] @ wide[start : start + _STRIP].T
+        squared = strip * strip
+        cubes += 2 * np.vdot(squared, strip) - np.vdot(squared[:_STRIP], strip[:_STRIP])
     return np.array(
         [
             trace,

@@ -77,7 +77,11 @@ METHODS = (
                 + n * d * (2e-8 + 5e-11 * min(n, d))
                 + n * _neighbourhoods(n) * (2e-8 + 2e-11 * min(n, DENSE_ROWS))
             ),
-            replicate=lambda n, d: 4 * gram_replicate(n, min(n, d)) + gram_replicate(n, _neighbourhoods(n)),
+            replicate=lambda n, d: (
+                3 * gram_replicate(n, min(n, d))
+                + gram_replicate(n, 1)
+                + gram_replicate(n, _neighbourhoods(n))
+            ),
             memory=lambda n, d: 64.0 * n * d + 32.0 * n * _neighbourhoods(n),
         ),
     ),

@@ -19,6 +19,9 @@ LANDMARKS = 128
 _ROUNDING = 1e-8
 """Derived lengths whose logarithms are this close tie: only rounding has parted them."""
 
+_CACHED_VALUES = 2**15
+"""Distances ranked at a time, to stay in the processor's cache."""
+
 _HEAVY = 0.125
 """The share of winsorised values at which tails count as wholly heavy. A Cauchy distribution has 0.105."""
 
@@ -107,21 +110,26 @@ class Views:
 
         For one sample, a row counts as itself or as its mirror image, whichever is nearer.
         """
-        if self.n <= DENSE_ROWS:
-            products, centres = self._products, self.squares[:, None]
-        else:
-            chosen = self._landmarks()
-            products, centres = self.z[:, chosen].T @ self.z, self.squares[chosen, None]
-        lengths = centres + self.squares
-        far = -2.0 * (np.abs(products) if self.one_sample else products)
-        far += lengths
-        far += centres + 1.0
+        centres = np.arange(self.n) if self.n <= DENSE_ROWS else self._landmarks()
         reach = max(self.n**0.5 * (0.3 if self.one_sample else 0.6), self.n / len(centres))
-        weights = score_ranks(np.log(far, out=far), _falling_weights(self.n, reach), _ROUNDING)
-        weights *= np.einsum("li,li->l", weights, weights)[:, None] ** -0.5
-        if self.one_sample:
-            weights *= np.sign(products) * (np.abs(products) > _ROUNDING * lengths)
+        step = max(16, _CACHED_VALUES // self.n)
+        strips = [self._around(centres[i : i + step], reach) for i in range(0, len(centres), step)]
+        weights = np.concatenate(strips) if len(strips) > 1 else strips[0]
         return Matrix(weights.T @ weights) if self.n <= DENSE_ROWS else Gram(weights.T)
+
+    def _around(self, centres: Ints, reach: float) -> Floats:
+        """The weights of the rows in the neighbourhoods of these centres."""
+        at_hand = self.n <= min(self.d, DENSE_ROWS)
+        products = self._products[centres] if at_hand else self.z.T[centres] @ self.z
+        own = self.squares[centres, None]
+        far = -2.0 * (np.abs(products) if self.one_sample else products)
+        far += self.squares
+        far += 2.0 * own + 1.0
+        weights = score_ranks(np.log(far, out=far), _falling_weights(self.n, reach), _ROUNDING)
+        weights *= 1.0 / np.sqrt(np.einsum("li,li->l", weights, weights))[:, None]
+        if self.one_sample:
+            weights *= np.sign(products) * (np.abs(products) > _ROUNDING * (own + self.squares))
+        return weights
 
     def _landmarks(self) -> Ints:
         """Rows at evenly spaced ranks of length. Neither the order of the rows nor their signs play a part."""

@@ -13,6 +13,8 @@ DEPTH, THINNED_DEPTH = "read_depth", "thinned_depth"
 
 _FEWEST_FEATURES = 50
 _SAMPLED_ROWS = 24
+_SHALLOWEST = 0.1
+"""The least share of the median depth to which `thin` goes, lest one failed library spoil the rest."""
 
 
 def could_be_counts(array: xr.DataArray) -> bool:
@@ -43,23 +45,42 @@ def looks_like_counts(array: xr.DataArray) -> bool:
     return bool(most >= max(100, 10 * typical) and (whole > 0.25 or rescaled))
 
 
+def common_depth(depths: np.ndarray) -> float:
+    """The depth to which `thin` brings observations of these depths."""
+    return float(depths[depths >= _SHALLOWEST * np.median(depths[depths > 0] if depths.any() else 0)].min())
+
+
 def count_remedies(array: xr.DataArray, spec: DatasetSpec) -> dict[str, Any]:
     """The settings to advise, if the array holds counts that have not been transformed."""
     if spec.transform or not looks_like_counts(array):
         return {}
-    means = _some_rows(array).mean(axis=1)
-    shallow = means[means > 0].min(initial=np.inf) < 5  # once thinned, few features of cells or taxa reach 10
-    return {"min_count": 1 if shallow else 10, "transform": ["thin", "tmm", "log2p1"]}
+    depths = array[DEPTH].values.astype(float) if DEPTH in array.coords else _some_rows(array).sum(axis=1)
+    target, counted = common_depth(depths), _some_rows(array) > 0
+    if target >= 5 * array.shape[1] and 3 * counted.sum() >= len(counted) * counted.any(axis=0).sum():
+        return {"min_count": 10, "transform": ["thin", "tmm", "log2p1"]}
+    # Among cells or taxa most features are rare, and a filter would leave few.
+    if np.mean(depths < target) <= 0.1 or np.minimum(depths, target).sum() >= depths.sum() / 2:
+        return {"transform": ["thin", "log2p1"]}
+    return {"transform": ["cpm", "log2p1"] if depths.all() else ["log2p1"]}
 
 
 def count_findings(array: xr.DataArray, spec: DatasetSpec) -> list[str]:
     """A sentence, if the array holds counts that have not been transformed."""
     if not (advice := count_remedies(array, spec)):
         return []
+    remedy = f"`transform: [{', '.join(advice['transform'])}]`"
+    if "min_count" in advice:
+        remedy = f"`min_count: {advice['min_count']}` with {remedy}"
+    if "thin" in advice["transform"]:
+        remedy += " corrects for depth."
+    else:
+        remedy += (
+            " does not remove that risk. `thin` does, but here it would discard most reads and leave depths uneven. "
+            "Leave out the shallowest observations, and then add it."
+        )
     return [
         "The values look like raw counts, so differences in sequencing depth will pass for differences "
-        f"between groups. `min_count: {advice['min_count']}` with `transform: [{', '.join(advice['transform'])}]` "
-        "corrects for depth."
+        f"between groups. {remedy}"
     ]
 
 

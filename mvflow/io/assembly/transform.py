@@ -8,7 +8,7 @@ import xarray as xr
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import MvflowError, listing
 from mvflow.io.assembly.tmm import tmm_factors
-from mvflow.io.counts import DEPTH, THINNED_DEPTH, could_be_counts, looks_like_counts
+from mvflow.io.counts import DEPTH, THINNED_DEPTH, common_depth, could_be_counts, looks_like_counts
 from mvflow.io.labelled import as_text, identifiers, with_notes
 from mvflow.io.spec import DatasetSpec
 from mvflow.storage import lazy
@@ -29,8 +29,6 @@ _REMEDIES = {
     "log2": "`log2` needs positive values. Use `log2p1` for zeros; negative values may be logarithms already",
     "log2p1": "`log2p1` needs values that are not negative. They may be logarithms already; check `transform`",
 }
-_SHALLOWEST = 0.1
-"""The least share of the median depth to which `thin` goes, lest one failed library spoil the rest."""
 
 
 def finite(array: xr.DataArray, source: str) -> xr.DataArray:
@@ -119,7 +117,7 @@ def _frequent(array: xr.DataArray, min_count: float, source: str) -> xr.DataArra
 def _thinned(array: xr.DataArray) -> xr.DataArray:
     """Keep each read with the chance that brings its observation to the common depth."""
     depths = np.concatenate([block.round().sum(axis=1) for block in _blocks(array)])
-    target = depths[depths >= _SHALLOWEST * np.median(depths[depths > 0] if depths.any() else 0)].min()
+    target = common_depth(depths)
     left = np.minimum(depths, target)
     chances = left / np.maximum(depths, 1)
 

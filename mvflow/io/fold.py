@@ -39,7 +39,7 @@ def fold(
     times, sensor = np.divmod(keys, span)
     days, day = np.unique(times // DAY_SECONDS, return_inverse=True)
     clocks, clock = np.unique(times % DAY_SECONDS, return_inverse=True)
-    if len(days) > 2 and len(clocks) > 24 and len(np.unique(times)) < max(0.1 * len(days), 1.2) * len(clocks):
+    if is_irregular(times):
         raise MvflowError(
             f"{source}: the readings fall at {len(clocks):,} different times of day, which the days do not "
             "share. Set `resample` to a regular step, such as 5min."
@@ -59,6 +59,13 @@ def fold(
         labels={name: [text.get(d, "") for d in days.tolist()] for name, text in (labels or {}).items()},
         notes=notes,
     )
+
+
+def is_irregular(times: np.ndarray) -> bool:
+    """Whether readings fall at times of day that the days do not share."""
+    times = np.unique(times)
+    days, clocks = (len(np.unique(part)) for part in np.divmod(times, DAY_SECONDS))
+    return days > 2 and clocks > 24 and len(times) < max(0.1 * days, 1.2) * clocks
 
 
 def _repeats(

@@ -133,7 +133,13 @@ class Sheet:
             raise MvflowError(f"{source} has more than one column called {listing(again)}. Rename them.")
         labels = {n: np.where(rows >= 0, c[rows], "") for n, c in zip(names, columns.values(), strict=True)}
         self.columns = account(self.table.names, {"identifiers": [key], "labels": list(columns)})
-        return _assign(array, labels, source, [*notes, *_join_notes(ids, keys[key], rows, source)])
+        notes += _join_notes(ids, keys[key], rows, source)
+        if (rows < 0).any() and "samples" in array.attrs.get("columns", {}):
+            notes.append(
+                f"The column(s) {listing(ids[rows < 0])} may describe the features, and be no samples. "
+                "If so, list them under `ignore`."
+            )
+        return _assign(array, labels, source, notes)
 
     def _merge_lanes(self, keys: np.ndarray, columns: dict[int, np.ndarray]) -> list[str]:
         """Give all rows of one observation the same labels, if they differ only as sequencing lanes do."""

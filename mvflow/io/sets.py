@@ -110,6 +110,11 @@ def _lacks_descriptions(sets: FeatureSets, features: set[str]) -> bool:
         explained = text in own or text in re.split(r"[\W_]", name) or text in (name, str(len(own)))
         hits += unversioned(text).casefold() in features and not explained
         expected += sum(unversioned(m).casefold() in features for m in own[:5]) / max(len(own[:5]), 1)
+    if all(
+        re.fullmatch(r"[A-Z][A-Z\d.-]+", text) and text not in sets.members[name]
+        for name, text in sets.descriptions.items()
+    ):
+        return hits > expected / 4  # all are spelt as symbols, and some were not measured
     return hits >= min(2, len(sets.members)) and hits > expected / 2
 
 

@@ -88,6 +88,10 @@ class DatasetSpec(Settings):
     ignore: list[str] = Field(default=[])
     """Columns to leave out. `*` stands for any text."""
 
+    keep: list[str] = Field(default=[])
+    """Columns or rows, by their exact names, to read as data although they look like bookkeeping, such as a
+    record counter, `Length` or `UNMAPPED`."""
+
     time: list[str] = Field(default=[])
     """The column of timestamps, or the columns that together give one (a date and a clock or hour; year, month,
     day and hour), or an array's time dimension. Readings are folded into (day, sensor, time_of_day)."""
@@ -169,6 +173,7 @@ class DatasetSpec(Settings):
     @field_validator(
         "labels",
         "ignore",
+        "keep",
         "time",
         "sensor",
         "dims",

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from mvflow.errors import MvflowError
 from mvflow.io.fingerprint import data_files
+from mvflow.io.fold import is_irregular
 from mvflow.io.parsing import numbers
 from mvflow.io.parsing.table import Table, TableOptions, read_table
 from mvflow.io.parsing.table_layout import FEATURE_HEADER, ID_HEADER, squeezed
@@ -23,6 +24,7 @@ from mvflow.io.readers.formats import MATRIX_TABLE, SENSOR_TABLE, recognise
 from mvflow.io.readers.long_tables import VALUE_NAME, interleaved_sensors, names_sensor, sensor_columns
 from mvflow.io.readers.sensors import numbered_run
 from mvflow.io.spec import DAY_SECONDS, DatasetSpec
+from mvflow.io.spec import seconds as step_seconds
 
 _GAP_WORDS = ("unavailable", "unknown", "MM")  # Home Assistant's, and the National Data Buoy Center's
 
@@ -82,9 +84,27 @@ def _sensor_settings(table: Table, spec: DatasetSpec, group_by: str | None) -> d
     values = [name for name in readings if VALUE_NAME.fullmatch(squeezed(name))]
     if sensor and not (spec.value or by_day) and len(readings) > len(values) == 1:
         found["value"] = values[0]
+    if not (spec.resample or by_day) and is_irregular(seconds):
+        found["resample"] = _common_step(seconds, table.joined(sensor, " ", "sensor")[0])
     dates_only = not (spec.time or by_day or has_clock) and table.holds_text(time[0])
     foldable = (sensor and 1 in (len(readings), len(values))) or pd.Index(seconds).is_unique
     return {} if dates_only and not (foldable or spec.value or _has_name(table)) else found
+
+
+def _common_step(seconds: np.ndarray, sensors: np.ndarray) -> str:
+    """The finest step in nine tenths of which the sensors report, on the days on which they do."""
+
+    def filled(length: int) -> int:
+        return len(np.unique(seconds // length * (sensors.max() + 1) + sensors))
+
+    for step in ("1min", "5min", "10min", "15min", "30min", "1h", "2h", "3h", "6h", "12h"):
+        length = step_seconds(step)
+        possible = (
+            min(filled(DAY_SECONDS) * DAY_SECONDS, (np.ptp(seconds) + 1) * (sensors.max() + 1)) / length
+        )
+        if filled(length) >= 0.9 * possible:
+            return step
+    return "1d"
 
 
 def _has_name(table: Table) -> bool:

@@ -166,3 +166,62 @@ def test_a_count_of_999_is_no_sentinel(read):
     counts = pd.DataFrame(RNG.integers(2000, size=(100, 8)), columns=SAMPLES).rename_axis("gene")
     counts.iloc[0] = [999, 999, 3, 4, 5, 6, 7, 8]
     assert not said(read(counts.to_csv()), "missing_value")
+
+
+@pytest.mark.parametrize("frame", [GENES, COUNTS], ids=["levels", "counts"])
+def test_a_total_row_goes_only_if_it_is_the_sum(read, frame):
+    gene = frame.rename(index={"G19": "Total"})
+    same(array := read(gene.to_csv()), gene)
+    assert said(array, "Total", "does not sum up")
+    summed = with_rows(frame, {"Total": frame.sum().round(1), "Mean": frame.mean().round(1)})
+    same(read(summed.to_csv()), frame)
+    same(read(summed[::-1].to_csv()), frame[::-1])
+    assert read(summed.to_csv(), keep="Total").shape == (8, 21)
+
+
+@pytest.mark.parametrize(("corner", "labels"), [("gene", GROUPS), ("", GROUPS), ("gene", list("MFMFMFMF"))])
+def test_a_row_of_labels_needs_no_name(read, corner, labels):
+    array = read(with_rows(GENES, {"": labels}).rename_axis(corner).to_csv())
+    same(array, GENES)
+    assert array["group"].values.tolist() == labels
+
+
+def test_units_that_repeat_are_no_groups(read):
+    same(read(with_rows(GENES.T, {"": ["mg/l", "mm"] * 10}).rename_axis("plot").to_csv()), GENES)
+
+
+@pytest.mark.parametrize("width", [1, 8])
+def test_counts_without_a_header_keep_their_first_row(read, width):
+    counts = COUNTS.iloc[:, :width]
+    same(read(counts.to_csv(header=False), observations="columns"), counts)
+    assert (
+        read(counts.set_axis(range(2001, 2001 + width), axis=1).rename_axis("Site").to_csv()).shape[0] == 20
+    )
+
+
+def test_a_column_that_the_sheet_lacks_is_named(read):
+    assert said(read(GENES.assign(mappability=0.5).to_csv(), sheet=SHEET), "mappability", "`ignore`")
+
+
+def test_row_numbers_and_tallies_show_which_way_round_a_table_is(read):
+    same(read(GENES.reset_index().to_csv()), GENES)
+    same(read(with_rows(COUNTS, {"UNMAPPED": AGES}).rename_axis("# Pathway").to_csv()), COUNTS)
+
+
+def test_keep_reads_bookkeeping_as_data(read):
+    frame = with_rows(COUNTS, {"UNMAPPED": AGES, "Age": AGES, "batch": [1, 2] * 4}).astype(int)
+    names = ["UNMAPPED", "Age", "batch"]
+    same(read(frame.T.to_csv(), sheet=SHEET, keep=names), frame)
+    frame = frame.assign(Length=range(23))
+    same(read(frame.to_csv(), keep=[*names, "Length"]), frame)
+    with pytest.raises(MvflowError, match="Lenght"):
+        read(frame.to_csv(), keep="Lenght")
+
+
+@pytest.mark.parametrize("empty", [0, 1])
+def test_the_advice_for_sparse_counts_keeps_them(read, empty):
+    depths = np.array([1 - empty, 1, 1, 30, 40, 80, 200, 300])
+    counts = np.random.default_rng(1).poisson(8, (60, 8)) * depths * (np.arange(480).reshape(60, 8) % 31 == 0)
+    text = pd.DataFrame(counts, [f"otu{i}" for i in range(60)], SAMPLES).rename_axis("otu").to_csv()
+    array = read(text, **advice(read(text)))
+    np.testing.assert_array_equal(array.values > 0, counts.T > 0)

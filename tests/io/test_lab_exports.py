@@ -221,3 +221,19 @@ def test_real_10x():
     names = [pd.read_csv(folder / f"{n}.tsv.gz", sep="\t", header=None)[0] for n in ("features", "barcodes")]
     expected = pd.DataFrame(scipy.io.mmread(folder / "matrix.mtx.gz").toarray(), *names)
     assert_reads_as(mvflow.read(folder), expected)
+
+
+def test_fragpipe_marks_contaminants_beside_the_identifiers(read):
+    head = "Protein\tProtein ID\tProtein Length\ta Intensity\tb Intensity\ta MaxLFQ Intensity\tb MaxLFQ Intensity\n"
+    rows = "sp|P1|A\tP1\t90\t1\t2\t3\t4\ncontam_sp|P2|B\tP2\t80\t5\t6\t7\t8\nsp|P3|C\tP3\t70\t9\t10\t11\t12\n"
+    assert read(head + rows).values.tolist() == [[3, 11], [4, 12]]
+    assert read(head + rows, keep="P2").shape == (2, 3)
+
+
+def test_stringtie_and_gdc(read):
+    stringtie = "Gene ID\tGene Name\tReference\tStrand\tStart\tEnd\tCoverage\tFPKM\tTPM\n"
+    stringtie += "E1\tA\tchr1\t+\t1\t9\t1.5\t2.5\t3.5\nE2\t-\tchr1\t-\t1\t9\t4.5\t5.5\t6.5\n"
+    assert read(stringtie).values.tolist() == [[3.5, 6.5]]
+    gdc = "# gene-model: GENCODE v36\ngene_id\tgene_name\tunstranded\tstranded_first\tstranded_second\ttpm_unstranded\n"
+    gdc += "N_unmapped\t\t5\t5\t5\t\nE1\tA\t10\t4\t6\t1.5\nE2\tB\t20\t9\t11\t2.5\n"
+    assert read(gdc).values.tolist() == [[10, 20]]

@@ -256,3 +256,27 @@ def test_real_series_need_no_hints_and_equal_pandas(name):
     np.testing.assert_array_equal(
         array.values.transpose(0, 2, 1).reshape(len(hours), -1), frame.reindex(hours)
     )
+
+
+def test_time_parts_named_by_one_letter(guess, read):
+    text = table({"Y": TIMES.year, "M": TIMES.month, "D": TIMES.day, "H": HOURS})
+    np.testing.assert_array_equal(guess(text), FOLDED)
+    assert "Y, M, D, H look like the parts of a time" in " ".join(read(text).attrs["notes"])
+    assert guess(table({"time": STAMP, "H": ROWS % 7, "D": ROWS % 5})).shape == (14, 4, 24)
+
+
+def test_a_name_tells_that_hours_run_from_one(read):
+    morning = "".join(table({"date": DATE, "Hour Ending": HOURS + 1}).splitlines(keepends=True)[:7])
+    array = read(morning, time=["date", "Hour Ending"])
+    assert array["time_of_day"].values.tolist() == [f"0{hour}:00" for hour in range(6)]
+
+
+def test_a_step_is_found_for_readings_at_odd_times(guess):
+    late = pd.to_timedelta(np.random.default_rng(1).integers(1700, size=2 * len(TIMES)), unit="s")
+    long = WIDE.melt(var_name="entity_id", value_name="state").assign(last_changed=TIMES.append(TIMES) + late)
+    np.testing.assert_array_equal(guess(long.to_csv(index=False)), FOLDED)
+
+
+def test_a_counter_can_be_kept(guess):
+    text = table({"time": STAMP, "RECORD": ROWS, "unix": TIMES.as_unit("s").asi8})
+    assert guess(text, keep="RECORD")["sensor"].values.tolist() == ["RECORD", "air", "baro"]

@@ -34,3 +34,8 @@ def test_ensembl_versions(write, in_sets, in_data):
     matched = fitted(sets, [f"ENSG00000000003{in_data}", "AC000061.2"])
     assert matched.members == {"A": [f"ENSG00000000003{in_data}", "AC000061.1"]}
     assert "version suffix" in matched.notes[0]
+
+
+def test_a_first_member_is_kept_when_other_sets_start_with_unmeasured_genes(write):
+    sets = read_sets(write("s.gmt", "a\tZZ1\tG1\tG2\nb\tG3\tG4\tG5\nc\tZZ2\tG1\tG5\n"))
+    assert fitted(sets, [f"G{i}" for i in range(6)]).members["b"] == ["G3", "G4", "G5"]

@@ -1,4 +1,4 @@
-"""Rows of a table's body that are not data: units, remarks, repeated headers, empty rows and totals."""
+"""Rows of a table's body that are not data: units, remarks, repeated headers, and empty rows."""
 
 import re
 from collections.abc import Sequence
@@ -11,11 +11,19 @@ import pyarrow.compute as pc
 
 from mvflow.errors import listing
 from mvflow.io.parsing import numbers
-from mvflow.io.parsing.table_layout import cell_kind, column_kinds, is_remark, is_unit, names_units
+from mvflow.io.parsing.table_layout import (
+    FEATURE_HEADER,
+    cell_kind,
+    column_kinds,
+    is_remark,
+    is_unit,
+    names_units,
+    squeezed,
+)
 
 _MOST_UNIT_ROWS = 6
 _TIME = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T].+|(19|20)\d\d[01]\d[0-3]\d\d{2,6}")
-_TOTAL = re.compile(r"(?i)(grand )?totals?:?|sum|summe|average|mean")
+TOTAL = re.compile(r"(?i)\s*((grand )?totals?:?|sum|summe|average|mean)\s*")
 _DATA_WITH_HASH = re.compile(
     r"#(\d|N/A|[A-Z/0]+[!?]|CLASS)"
 )  # numbered samples, Excel's errors, a row of labels
@@ -27,7 +35,7 @@ class Cleaner:
 
     header: list[str] | None
     ragged: bool
-    totals: bool
+    label_rows: bool
     units: list[list[str]] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     echoes: int = 0
@@ -52,7 +60,9 @@ class Cleaner:
             self.echoes += int(echo.sum())
             skipped |= echo
             if top and not self.ragged:
-                self.units = _unit_rows([_row(columns, i) for i in np.flatnonzero(~skipped)[:30].tolist()])
+                rows = [_row(columns, i) for i in np.flatnonzero(~skipped)[:30].tolist()]
+                grouped = self.label_rows and _starts_with_groups(self.header[0], rows)
+                self.units = [] if grouped else _unit_rows(rows)
             for row in self.units:
                 skipped |= _equal_to(columns, row)
         return [column.filter(pa.array(~skipped)) for column in columns] if skipped.any() else columns
@@ -63,9 +73,9 @@ class Cleaner:
         for row in range(len(first) - 1, 0, -1):
             cell = first[row].as_py().strip()
             footnote = bare[row] and is_remark([cell]) and (len(cell.split()) > 2 or not self.ragged)
-            if footnote or (self.totals and _TOTAL.fullmatch(cell)):
+            if footnote:
                 remark[row] = True
-            elif not (empty[row] or remark[row]):
+            elif not (empty[row] or remark[row] or TOTAL.fullmatch(cell)):
                 break
 
     def notes(self, source: str) -> list[str]:
@@ -79,9 +89,7 @@ class Cleaner:
             )
         if self.remarks:
             found = listing((f"'{cell[:30]}'" for cell in self.remarks), 3)
-            notes.append(
-                f"{len(self.remarks):,} row(s) of {name} are remarks or totals, and were skipped: {found}."
-            )
+            notes.append(f"{len(self.remarks):,} row(s) of {name} are remarks, and were skipped: {found}.")
         if self.echoes:
             notes.append(f"The header of {name} is repeated on {self.echoes:,} row(s), which were skipped.")
         return notes
@@ -110,6 +118,15 @@ def _comments(columns: Sequence[pa.ChunkedArray], bare: np.ndarray) -> np.ndarra
             is_record = _DATA_WITH_HASH.match(first) or any(map(numbers.is_number, rest))
             comments[i] = first.startswith("# ") or not is_record
     return comments
+
+
+def _starts_with_groups(corner: str, rows: list[list[str]]) -> bool:
+    """Whether the first row has no name, and sorts the columns into groups. M and F could be units, too."""
+    if len(rows) < 2 or rows[0][0]:
+        return False
+    cells, of_features = [cell for cell in rows[0] if cell], FEATURE_HEADER.fullmatch(squeezed(corner))
+    grouped = 1 < len(set(cells)) <= len(cells) / 2 and set(map(cell_kind, cells)) <= {"word", "gap"}
+    return grouped and bool(of_features or (column_kinds(rows)[0] == "word" and not names_units(cells)))
 
 
 def _unit_rows(rows: list[list[str]]) -> list[list[str]]:

@@ -9,6 +9,7 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,11 +18,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mvflow.errors import MvflowError, unknown_name
+from mvflow.errors import MvflowError, listing, unknown_name
 from mvflow.io import limits
 from mvflow.io.labelled import as_text
 from mvflow.io.parsing import binary_tables, delimited, numbers
-from mvflow.io.parsing.cleaning import Cleaner
+from mvflow.io.parsing.cleaning import TOTAL, Cleaner
 from mvflow.io.parsing.table_layout import (
     DATE,
     FEATURE_HEADER,
@@ -50,7 +51,11 @@ class TableOptions:
     ragged: bool = False
     """Whether a row may stop early, as in a typed sample sheet. Among measurements it means a cut file."""
     totals: bool = True
-    """Whether a last row called Total or Mean sums up the others. In a format that counts its rows, it does not."""
+    """Whether a row called Total or Mean may sum up the others. In a format that counts its rows, none does."""
+    label_rows: bool = False
+    """Whether a row below the header may label the columns."""
+    keep: Sequence[str] = ()
+    """Rows that are data, whatever they look like."""
     spelt: Sequence[str] = ()
     """Columns that must stay text, however large the table."""
     dataset: str | None = None
@@ -66,6 +71,8 @@ class TableOptions:
             spec.header,
             spec.sheet,
             spec.missing_value,
+            label_rows=not (spec.time or spec.step or spec.observations == "rows"),
+            keep=spec.keep,
             spelt=spelt,
             dataset=spec.path,
         )
@@ -234,7 +241,7 @@ def table_from_rows(rows: list[list[str]], source: str, options: TableOptions, n
     cleaner = _cleaner(table)
     table.columns = cleaner.clean(columns, top=True, bottom=True)
     notes += cleaner.notes(source)
-    return _without_empty_columns(table)
+    return _without_empty_columns(_without_totals(table, notes))
 
 
 def _named(source: str, layout: Layout, options: TableOptions) -> Table:
@@ -245,7 +252,57 @@ def _named(source: str, layout: Layout, options: TableOptions) -> Table:
 
 
 def _cleaner(table: Table) -> Cleaner:
-    return Cleaner(table.names if table.has_header else None, table.options.ragged, table.options.totals)
+    return Cleaner(table.names if table.has_header else None, table.options.ragged, table.options.label_rows)
+
+
+def _without_totals(table: Table, notes: list[str]) -> Table:
+    """A gene or a sensor may be called Total too, so the name alone is not enough."""
+    if not table.options.totals or len(table.names) < 2 or len(table) < 2:
+        return table
+    named = numbers.matches(table.columns[0], f"^(?:{TOTAL.pattern})$")
+    if named.all() or not named.any():
+        return table
+    names, last = table.text(0), np.flatnonzero(~named)[-1]
+    rows = [row for row in np.flatnonzero(named)[-6:] if names[row] not in table.options.keep]
+    totals = [
+        row
+        for row in rows
+        if (row > last and _is_no_record(table, row, ~named)) or _sums_up(table, row, ~named)
+    ]
+    name = Path(table.source).name
+    if kept := [names[row] for row in rows if row > last and row not in totals]:
+        notes.append(f"The row {listing(kept)} of {name} does not sum up the others, and was read as data.")
+    if totals:
+        notes.append(
+            f"{len(totals)} row(s) of {name} are totals, and were skipped: {listing(names[totals])}."
+        )
+        stays = pa.array(~np.isin(np.arange(len(table)), totals))
+        table.columns = [column.filter(stays) for column in table.columns]
+    return table
+
+
+def _is_no_record(table: Table, row: int, records: np.ndarray) -> bool:
+    """Whether a row lacks what all the records have: a date or number for a name, a label, or any value."""
+    first = table.text(0)[records][-20:]
+    if table.options.ragged or all(DATE.fullmatch(cell) or numbers.is_number(cell) for cell in first):
+        return True
+    blank = [i for i in range(1, min(len(table.names), 20)) if table.text(i)[row] == ""]
+    labelled = any(table.holds_text(i) and all(table.text(i)[records]) for i in blank)
+    return labelled or len(blank) == len(table.names) - 1
+
+
+def _sums_up(table: Table, row: int, records: np.ndarray) -> bool:
+    """Whether a row is the records' sum, or their mean if so called, in most columns and but for rounding."""
+    is_mean, agree = table.text(0)[row].casefold() in ("mean", "average"), []
+    for column in range(1, min(len(table.names), 30)):
+        with suppress(MvflowError):  # a column of text
+            values = table.numbers([column])[:, 0]
+            own, others = values[row], values[records & np.isfinite(values)]
+            if np.isfinite(own) and len(others) > 1 and others.any():
+                rounding = 0.51 * 10.0 ** -len(f"{own:g}".partition(".")[2]) * (others % 1 != 0).any()
+                expected, slack = (others.mean(), rounding or 0.5) if is_mean else (others.sum(), rounding)
+                agree.append(np.isclose(own, expected, rtol=0.005, atol=slack))
+    return 2 * sum(agree) >= len(agree) > 0
 
 
 def _without_empty_columns(table: Table) -> Table:
@@ -302,7 +359,7 @@ def _read_text(text: _Text, notes: list[str]) -> Table:
         failed = _gather(table, (block for block, _ in blocks), measured, n_rows)
         if not failed:
             notes += own
-            return _without_empty_columns(table)
+            return _without_empty_columns(_without_totals(table, notes))
         wordy |= failed  # read again, with these as text
 
 

@@ -258,8 +258,17 @@ def names_columns(rows: list[list[str]], source: str, header: bool | None, notes
     whole = all(cell.isdecimal() for cell in rest) and len(set(rest)) == len(rest)
     if not numbers.is_number(first):
         known = FEATURE_HEADER.fullmatch(squeezed(first)) or ID_HEADER.fullmatch(squeezed(first))
-        if whole or (first and known) or all(DATE.fullmatch(cell) for cell in rest):
+        if (first and known) or all(DATE.fullmatch(cell) for cell in rest):
             return True
+        if whole and (not first or column_kinds(rows)[0] != "word"):
+            return True
+        if whole:
+            is_header = not _is_like_the_counts_below(rows)
+            notes.append(
+                f"The first row of {Path(source).name} ({listing(rows[0], 3)}) was read as "
+                f"{'a header' if is_header else 'data'}. If that is wrong, set `header: {str(not is_header).lower()}`."
+            )
+            return is_header
     elif not (whole and first.isdecimal()) or first in rest:
         return False
     else:
@@ -277,6 +286,14 @@ def names_columns(rows: list[list[str]], source: str, header: bool | None, notes
         f"{source}: the first row ({listing(rows[0], 4)}) could be names or measurements. "
         "Set `header: true` if it names the columns, or `header: false`."
     )
+
+
+def _is_like_the_counts_below(rows: list[list[str]]) -> bool:
+    """Whether a first row such as `TP53 340` is one more gene. Numbered samples would stand in order."""
+    coded = [row[0].isupper() or any(map(str.isdigit, row[0])) for row in rows]
+    counts = [int(cell) for cell in rows[0][1:] if cell]
+    whole = all(cell.isdecimal() for row in rows[1:] for cell in row[1:200])
+    return whole and coded[0] and 2 * sum(coded) > len(rows) and (len(counts) < 3 or counts != sorted(counts))
 
 
 def is_remark(row: Sequence[str]) -> bool:

@@ -34,7 +34,7 @@ _PARTS = {
     "minute": "minutes?|min|mn|mi|minuto",
     "second": "seconds?|sec|ss",
 }
-_TIME_NAME = re.compile(r"time|date|datum|zeit|fecha|epoch|yyyymm|^(ts|dt|day|utc|tijd)$")
+_TIME_NAME = re.compile(r"time|date|datum|zeit|fecha|epoch|unix|yyyymm|^(ts|dt|day|utc|tijd)$")
 _ASIDE = re.compile(
     r"(?i)^_start|stop|(\b|_)(end|to)(\b|_)|receiv|creat|updat|upload|ingest|insert|export|install"
 )
@@ -47,6 +47,18 @@ def time_part(name: str) -> str | None:
         return "minute"
     plain = re.sub(r"(utc|gmt|lst|local|rtm)$", "", squeezed(re.sub(r"\(.*\)", "", name)))
     return next((part for part, names in _PARTS.items() if re.fullmatch(names, plain)), None)
+
+
+def time_parts(names: Sequence[str]) -> list[str | None]:
+    """The part that each of a table's columns stands for. Single letters count if Y, M and D are all there."""
+    parts, letters = list(map(time_part, names)), [name.casefold() for name in names]
+    if {"y", "m", "d"} <= set(letters):
+        meanings = {"y": "year", "m": "month", "d": "day", "h": "hour"}
+        for i, letter in enumerate(letters):
+            if i and (parts[i - 1], letter) in (("hour", "m"), ("minute", "s")):
+                parts[i] = "minute" if letter == "m" else "second"
+            parts[i] = parts[i] or meanings.get(letter)
+    return parts
 
 
 def is_time_column(table: Table, column: int) -> bool:
@@ -88,8 +100,7 @@ def find_time(table: Table) -> tuple[list[int], bool]:
     if stamped and len(texts[stamped[0]]) ** 2 >= most and not _is_midnight(texts[stamped[0]]):
         return stamped[:1], True
     parts: dict[str | None, int] = {}
-    for i in leading:
-        part = time_part(table.names[i])
+    for i, part in enumerate(time_parts(table.names[:_LEADING])):
         if i not in dated and _could_be(part, table.head(i)):
             parts.setdefault(part, i)
     clock = [parts[part] for part in ("hour", "minute", "second") if part in parts] if "hour" in parts else []
@@ -186,7 +197,8 @@ def _clocks(table: Table, columns: list[int], notes: list[str]) -> tuple[np.ndar
     codes, texts = table.joined(columns, " ", "time")
     if not columns:
         return codes, texts
-    clocks = clocks_from(list(texts), notes)
+    from_one = re.search(r"^he$|ending|124$", squeezed(table.names[columns[0]])) is not None
+    clocks = clocks_from(list(texts), notes, from_one)
     if clocks is None and all(is_number(word) for text in texts for word in text.split()):
         raise MvflowError(
             f"{table.source}: {listing(table.names[i] for i in columns)} cannot be read as the time of day, "

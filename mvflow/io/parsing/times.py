@@ -79,7 +79,7 @@ def _respelt(text: str) -> str:
     return _DOTTED.sub(lambda m: f" {m[1]}:{m[2]}:{m[3] or '00'}", text)
 
 
-def clocks_from(texts: Sequence[str], notes: list[str]) -> list[str] | None:
+def clocks_from(texts: Sequence[str], notes: list[str], from_one: bool = False) -> list[str] | None:
     """Times of day written as 8, 8.5, 830, 08.30, 8-9 or "8 30", as clocks. None if they are not times of day."""
     if all(ranges := [_RANGE.fullmatch(text) for text in texts]):
         starts, ends = ([match[i] for match in ranges if match] for i in (1, 2))
@@ -104,24 +104,29 @@ def clocks_from(texts: Sequence[str], notes: list[str]) -> list[str] | None:
         hours, minutes, seconds = hours // 10_000, hours // 100 % 100, hours % 100
     elif padded:
         hours, minutes = np.divmod(hours, 100)
-        hours = hours if minutes.any() else _from_zero(hours, notes)
+        hours = hours if minutes.any() else _from_zero(hours, notes, from_one)
     elif hours.max() < 1 and len(texts) > 2:
         hours = 24 * hours  # a spreadsheet's fraction of a day
     elif not (hours % 1).any():
-        hours = _from_zero(hours, notes)
+        hours = _from_zero(hours, notes, from_one)
     total = np.rint(3600 * hours + 60 * minutes + seconds).astype(int)
     if total.max() > DAY_SECONDS or max(minutes.max(), seconds.max()) > 60:
         return None
     return [f"{t // 3600}:{t // 60 % 60:02}:{t % 60:02}" for t in total.tolist()]
 
 
-def _from_zero(hours: np.ndarray, notes: list[str]) -> np.ndarray:
-    """Hours that are numbered 1 to 24 belong to their date, and start an hour before their number."""
-    if hours.min() == 1 and hours.max() < 24:
+def _from_zero(hours: np.ndarray, notes: list[str], from_one: bool = False) -> np.ndarray:
+    """Hours that are numbered 1 to 24 belong to their date, and start an hour before their number.
+
+    An hour 24 shows that they are, unless the column's name has said so: `from_one`.
+    """
+    from_one = from_one or hours.max() == 24
+    if hours.min() == 1 and not from_one:
         notes.append(
-            "No hour is 0 or 24, so hour 1 was read as 01:00. If they run from 1 to 24, give whole days."
+            "No hour is 0 or 24, so hour 1 was read as 01:00. If they run from 1 to 24, give whole days, "
+            "or call the column 'hour ending'."
         )
-    if hours.max() != 24 or hours.min() == 0:
+    if not from_one or hours.min() == 0:
         return hours
     notes.append("The hours are numbered 1 to 24, and are named by their start: hour 1 is 00:00.")
     return hours - 1

@@ -47,7 +47,8 @@ _COVARIATE = re.compile(
 _TOTAL = re.compile(r"(?i)(grand |row )?(totals?|sum)")
 _GENE_LIKE = re.compile(r"[A-Z][A-Z\d.-]+|[A-Z][a-z]{1,4}|\S*\d\S*")
 _MORE_FEATURES = re.compile(
-    r"ensgene|(majority)?protein(ids|groups?)|(metabolite|compound|peptide)s?(id|name)?"
+    r"ensgene|(majority)?protein(ids|groups?)|(metabolite|compound|peptide|mirna)s?(id|name)?"
+    r"|genefamily|cladename"
 )
 
 
@@ -56,13 +57,16 @@ def names_features(header: str) -> bool:
     return bool(FEATURE_HEADER.fullmatch(squeezed(header)) or _MORE_FEATURES.fullmatch(squeezed(header)))
 
 
-def real_features(names: Sequence[str] | np.ndarray, notes: list[str]) -> np.ndarray:
+def real_features(
+    names: Sequence[str] | np.ndarray, notes: list[str], keep: Sequence[str] = ()
+) -> np.ndarray:
     """Which names are not those of tallies, decoys or contaminants."""
     kept, texts = np.ones(len(names), bool), np.asarray(names, dtype=object)
     for what, pattern in _NOT_FEATURES.items():
         found = np.array([pattern.fullmatch(name) is not None for name in texts], bool)
         if found.any() and "no_feature" in texts[found]:  # as HTSeq wrote them before version 0.5.4
             found |= texts == "ambiguous"
+        found &= ~np.isin(texts, keep)
         if found.any() and not found.all():
             notes.append(
                 f"{found.sum():,} feature(s) are {what}, and were left out: {listing(texts[found])}."
@@ -86,15 +90,19 @@ def describes_samples(name: str) -> bool:
     return bool(_LABEL.fullmatch(plain := squeezed(name)) or _COVARIATE.fullmatch(plain))
 
 
-def totals(values: np.ndarray, names: np.ndarray) -> list[int]:
+def totals(values: np.ndarray, names: np.ndarray, keep: Sequence[str]) -> list[int]:
     """The columns that are called a total, and are the sum of the others."""
-    named = [i for i, name in enumerate(names) if _TOTAL.fullmatch(name) and len(names) > 3]
+    named = [
+        i for i, name in enumerate(names) if _TOTAL.fullmatch(name) and name not in keep and len(names) > 3
+    ]
     return [i for i in named if np.allclose(2 * values[:, i], np.nansum(values, axis=1), rtol=1e-3)]
 
 
-def covariates(values: np.ndarray, names: Sequence[str] | np.ndarray, notes: list[str]) -> list[int]:
+def covariates(
+    values: np.ndarray, names: Sequence[str] | np.ndarray, notes: list[str], keep: Sequence[str]
+) -> list[int]:
     """The features that certainly describe the samples, as age does beside genes. Doubtful ones get a note."""
-    suspects = [i for i, name in enumerate(names) if describes_samples(name)]
+    suspects = [i for i, name in enumerate(names) if describes_samples(name) and name not in keep]
     if not suspects or len(others := np.delete(np.arange(len(names)), suspects)[:2000]) < 5:
         return []
     genes = len(others) >= 100 or (
@@ -132,6 +140,8 @@ def without_label_rows(
     if spec.observations == "rows" or not table.has_header or len(columns) < 3 or len(table) < 2:
         return table, {}
     names, labels, rows = table.text(columns[0]), {}, list[int]()
+    if not names[0] and not any(map(is_number, _row(table, 0, columns[:200]))) and "group" not in names:
+        names[0] = "group"
     declared = [name for name in spec.labels if name in names and table.search(name) is None]
     in_columns = spec.observations == "columns" or names_features(table.names[columns[0]])
     in_columns = in_columns or (
@@ -153,7 +163,7 @@ def without_label_rows(
         rows.append(row)
     if in_columns or rows:
         rows += [row for row in suspects if _holds_labels(names[row], given(row), True, False)]
-    rows = [row for row in rows if (names == names[row]).sum() == 1]
+    rows = [row for row in rows if (names == names[row]).sum() == 1 and names[row] not in spec.keep]
     rows = sorted({*rows, *np.flatnonzero(np.isin(names, declared)).tolist()})
     if not rows:
         return table, {}

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from mvflow.errors import MvflowError, listing
+from mvflow.errors import MvflowError, listing, unknown_name
 from mvflow.io.data_store import DataStore
 from mvflow.io.feature_names import no_such_names, renamed_by_table
 from mvflow.io.fingerprint import is_zarr, matrix_market_file, names_file
 from mvflow.io.fold import resample_folded
+from mvflow.io.labelled import identifiers
 from mvflow.io.parsing.numbers import blank_markers
 from mvflow.io.parsing.table import PARQUET, WORKBOOKS, TableOptions, read_table
 from mvflow.io.parsing.text import first_text, suffix
@@ -28,7 +29,7 @@ from mvflow.storage.manifest import is_own_store
 
 _ALWAYS = {"id", "encoding", "dates", "missing_value", "repeats", "duplicates", "transform"}
 _ALWAYS |= {"distances", "aggregate_by", "min_count"}
-_TABLE = "labels ignore decimal header sheet"
+_TABLE = "labels ignore keep decimal header sheet"
 _ARRAY = "value dims observations time start step resample timezone"
 _NOT_DATA = {
     **dict.fromkeys((".gmt", ".gmx"), "holds sets of features. Give it as an analysis's `sets`"),
@@ -53,7 +54,7 @@ def _read_own_store(location: str, spec: DatasetSpec) -> xr.DataArray:
 
 
 MATRIX_TABLE = Format("a table without `time` or `step`", None, f"{_TABLE} observations value feature_names")
-ONE_SAMPLE = Format("one sample's quantities", None, "value decimal feature_names")
+ONE_SAMPLE = Format("one sample's quantities", None, "value keep decimal feature_names")
 TEN_X = Format("a MatrixMarket file", read_10x, "value feature_names")
 SENSOR_TABLE = Format("a table of readings", None, f"{_TABLE} time sensor value start step resample timezone")
 NUMPY = Format("a NumPy array", bare_arrays.read_numpy, _ARRAY)
@@ -62,7 +63,7 @@ _NETCDF = Format("a NetCDF file", labelled_arrays.read_netcdf, _ARRAY)
 _CLEARINGHOUSE = Format(
     "a PeMS clearinghouse file", clearinghouse.read_clearinghouse, "value resample timezone decimal"
 )
-_GCT = Format("a GCT file", expression.read_gct, "decimal feature_names")
+_GCT = Format("a GCT file", expression.read_gct, "keep decimal feature_names")
 _TS = Format("a .ts file", series.read_ts)
 _ARFF = Format("an ARFF file", series.read_arff, "labels")
 _BY_SUFFIX = {
@@ -130,6 +131,12 @@ def read_file(path: str, spec: DatasetSpec, samples: Sheet | Classes | None) -> 
             f"{keys} would have no effect on {path}, which is {found.name}. Remove or complete the settings."
         )
     array = _read(path, found, spec, samples)
+    if spec.keep and path == spec.path and not spec.feature_names:  # of several files, some may lack it
+        known = [*identifiers(array), *identifiers(array, 1)]
+        for name in sorted(set(spec.keep) - set(known)):
+            raise unknown_name(
+                f"`keep`: {path} has no row or column of numbers called '{name}'.", name, known
+            )
     return array if names is None else renamed_by_table(array, spec, names)
 
 

@@ -41,6 +41,8 @@ def certain(
     found: dict[str, list[int]] = {}
     names = set(table.names)
     for i in columns:
+        if table.names[i] in table.options.keep:
+            continue
         try:
             reason = _reason(table, i, names, seconds, sensors)
         except MvflowError:  # a cell is not a number, which is reported if the column is read
@@ -100,7 +102,7 @@ def _repeats_time(table: Table, column: int, seconds: np.ndarray) -> bool:
     name = squeezed(table.names[column])
     part = "weekday" if name in ("weekday", "dayofweek", "dow") else time_part(table.names[column])
     if part is None:
-        return bool(re.search("time|date|datum|epoch", name)) and is_time_column(table, column)
+        return bool(re.search("time|date|datum|epoch|unix", name)) and is_time_column(table, column)
     values = table.numbers([column])[:, 0]
     own = getattr(pd.to_datetime(seconds, unit="s"), part.replace(" ", "")).to_numpy()
     if part == "hour":  # perhaps in another zone, or with summer time
@@ -114,7 +116,7 @@ def notes(table: Table, found: dict[str, list[int]]) -> list[str]:
     """What was left out, and why."""
     return [
         f"{len(columns):,} column(s) are not readings ({reason}), and were left out: "
-        f"{listing(table.names[i] or f'column {i + 1}' for i in columns)}."
+        f"{listing(table.names[i] or f'column {i + 1}' for i in columns)}. `keep` would read them."
         for reason, columns in found.items()
     ]
 

@@ -14,6 +14,7 @@ from mvflow.io.feature_names import SYMBOL_HEADER, names_column, no_such_names, 
 from mvflow.io.labelled import MATRIX, as_text, labelled, repeated
 from mvflow.io.parsing.table import Table
 from mvflow.io.parsing.table_layout import FEATURE_HEADER, ID_HEADER, squeezed
+from mvflow.io.parsing.time_columns import time_parts
 from mvflow.io.parsing.times import looks_like_time
 from mvflow.io.readers import bookkeeping, proteins
 from mvflow.io.readers.bookkeeping import names_features
@@ -30,7 +31,9 @@ def read_matrix(
     """A table as (sample, feature)."""
     uses = {left_out("listed in `ignore`"): table.find_all(spec.ignore, "ignore")}
     if [squeezed(name) for name in table.names[:6]] == _FEATURECOUNTS:
-        uses[left_out("featureCounts' annotation")] = list(range(1, 6))
+        uses[left_out("featureCounts' annotation")] = [
+            i for i in range(1, 6) if table.names[i] not in spec.keep
+        ]
         table.names[6:] = _without_folders(table.names[6:], notes)
     skipped = {i for columns in uses.values() for i in columns}
     columns = [i for i in range(len(table.names)) if i not in skipped]
@@ -46,6 +49,8 @@ def read_matrix(
             f"`value` would have no effect on {table.source}, which is a table without `time` or `step`. "
             "Remove or complete the settings."
         )
+    if _numbers_features(table, columns, spec, samples):
+        uses[left_out("the numbers of the rows")] = [columns.pop(0)]
     table, row_labels = bookkeeping.without_label_rows(table, columns, spec, samples, notes)
     declared = table.find_all([name for name in spec.labels if name not in row_labels], "labels")
     key = _identifier_column(table, [i for i in columns if i not in declared], spec, samples)
@@ -86,11 +91,11 @@ def read_matrix(
 
 
 def _is_code(table: Table, column: int) -> bool:
-    return bookkeeping.is_label_name(table.names[column])
+    return bookkeeping.is_label_name(name := table.names[column]) and name not in table.options.keep
 
 
 def _annotates(name: str, spec: DatasetSpec, samples: Sheet | Classes | None) -> bool:
-    if not (bookkeeping.is_annotation(name) or name == spec.feature_names):
+    if name in spec.keep or not (bookkeeping.is_annotation(name) or name == spec.feature_names):
         return False
     return not (isinstance(samples, Sheet) and samples.overlap([name]))
 
@@ -109,13 +114,19 @@ def _samples_in_rows(
     ids, names = None if key is None else table.text(key), as_text(table.names)
     coded = [i for i in measured if _is_code(table, i)]
     places = np.setdiff1d(measured, coded).astype(int)
-    places = places[bookkeeping.real_features(names[places], notes)]
+    places = places[bookkeeping.real_features(names[places], notes, spec.keep)]
     values = table.numbers(places.tolist(), ids)
-    if found := bookkeeping.totals(values, names[places]):
+    if found := bookkeeping.totals(values, names[places], spec.keep):
         notes.append(f"{listing(names[places[found]])} is the sum of the features, and was read as a label.")
-    if found := found + bookkeeping.covariates(values, names[places], notes):
+    if found := found + bookkeeping.covariates(values, names[places], notes, spec.keep):
         coded += places[found].tolist()
         values, places = np.delete(values, found, axis=1), np.delete(places, found)
+    parts = dict(zip(names[places[:60]], time_parts(names[places[:60]].tolist()), strict=True))
+    if {"year", "month", "day"} <= set(parts.values()):
+        notes.append(
+            f"{listing(name for name, part in parts.items() if part)} look like the parts of a time, but will be "
+            "tested as features. Name them in `time`, or in `labels`."
+        )
     texts = sorted([*texts, *coded])
     labels = {table.names[i] or f"column_{i + 1}": label_text(table, i) for i in texts}
     if len(labels) < len(texts):
@@ -154,10 +165,13 @@ def features_in_rows(
     values, found = table.numbers(measured, features).T, dict[str, Any](labels or {})
     if features is not None:
         kept = proteins.unflagged(table, flags, features, notes)
-        kept[kept] = bookkeeping.real_features(features[kept], notes)
+        # FragPipe marks contaminants in `Protein`, and not in `Protein ID`.
+        for names in (features, *(table.text(i) for i in described if table.names[i] == "Protein")):
+            asked = names[np.isin(features, spec.keep)].tolist()
+            kept[kept] = bookkeeping.real_features(names[kept], notes, asked)
         if not kept.all():
             values, features = values[:, kept], features[kept]
-        if facts := bookkeeping.covariates(values, features, notes):
+        if facts := bookkeeping.covariates(values, features, notes, spec.keep):
             found |= {features[i]: values[:, i] for i in facts}
             values, features = np.delete(values, facts, axis=1), np.delete(features, facts)
         values, features = unique_features(values, features, spec.repeats, table.source, notes)
@@ -241,6 +255,19 @@ def _identifier_column(
     return first if padded or counts_rows or listed or named_id or table.holds_text(first) else None
 
 
+def _numbers_features(
+    table: Table, columns: list[int], spec: DatasetSpec, samples: Sheet | Classes | None
+) -> bool:
+    """Whether the first column only numbers the features of the second, as R and pandas save them."""
+    if len(columns) < 3 or table.names[columns[0]] or spec.labels or spec.observations == "rows":
+        return False
+    if not (names_features(table.names[columns[1]]) and table.holds_text(columns[1])):
+        return False
+    if isinstance(samples, Sheet) and samples.overlap(table.names) < 2:
+        return False
+    return all(map(str.isdecimal, table.head(columns[0]))) and not repeated(table.text(columns[1]))
+
+
 def _in_rows(
     table: Table,
     key: int | None,
@@ -270,7 +297,10 @@ def _in_rows(
     if spec.labels or (head not in ("", "id", "name", "index") and ID_HEADER.fullmatch(head)):
         return True
     grouped = any(_is_code(table, i) for i in texts) and not FEATURE_HEADER.fullmatch(head)
-    in_rows = grouped or not names_features(head)  # compounds with a `group` are the observations
+    tallied = key is not None and not bookkeeping.real_features(table.text(key), []).all()
+    in_rows = grouped or not (
+        names_features(head) or tallied
+    )  # compounds with a `group` are the observations
     if not in_rows or (key is not None and not texts):
         notes.append(
             f"Each {'row' if in_rows else 'column'} of {Path(table.source).name} was taken as one observation. "

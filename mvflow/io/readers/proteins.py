@@ -70,6 +70,7 @@ def unflagged(table: Table, flags: list[int], names: np.ndarray, notes: list[str
     kept = np.ones(len(table), bool)
     for i in flags:
         marked = np.array([cell.casefold() in ("+", "true", "yes", "1") for cell in table.text(i)])
+        marked &= ~np.isin(names, table.options.keep)
         if marked.any():
             notes.append(
                 f"{marked.sum():,} row(s) are marked '{table.names[i]}', and were left out: "

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc, stdtr
 
 from mvflow.analysis.contrasts import Contrast
-from mvflow.analysis.findings.reference import oriented
+from mvflow.analysis.reference import oriented
 from mvflow.analysis.selection import Selection
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source

@@ -9,10 +9,10 @@ from mvflow.analysis.findings.background import has_features
 from mvflow.analysis.findings.drivers import explain_tiles
 from mvflow.analysis.findings.features import feature_names
 from mvflow.analysis.findings.pictures import picture_tiles
-from mvflow.analysis.findings.reference import oriented
 from mvflow.analysis.findings.standing import fill_standing
 from mvflow.analysis.plan import Plan
 from mvflow.analysis.reduction import Reduce, records
+from mvflow.analysis.reference import oriented
 from mvflow.analysis.results import Table
 from mvflow.arrays import Ints
 

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from mvflow.analysis import tiling
 from mvflow.analysis.contrasts import Contrast
-from mvflow.analysis.findings.reference import oriented
 from mvflow.analysis.plan import Plan
 from mvflow.analysis.reduction import Reduce
+from mvflow.analysis.reference import oriented
 from mvflow.analysis.source import Source
 from mvflow.analysis.tasks import Tile
 from mvflow.arrays import Bools, Floats, Ints

@@ -11,10 +11,10 @@ from mvflow.analysis.findings.background import has_features, wants_enrichment
 from mvflow.analysis.findings.enrichment import fill_enrichment
 from mvflow.analysis.findings.feature_table import MOST_ROWS, packed_features, packed_part
 from mvflow.analysis.findings.features import FeatureEffects, feature_effects, feature_names, membership
-from mvflow.analysis.findings.reference import oriented, reference_name
 from mvflow.analysis.findings.themes import HeatRows, fill_themes
 from mvflow.analysis.plan import Plan
 from mvflow.analysis.reduction import Reduce, records
+from mvflow.analysis.reference import oriented, reference_name
 from mvflow.analysis.results import Table
 from mvflow.stats.features import directions
 

@@ -16,6 +16,7 @@ from mvflow.monitoring.online.outages import weekday_of
 from mvflow.monitoring.online.thresholds import NIGHTS_FOR_BUDGET, NIGHTS_FOR_GROSS
 
 _TO_NEXT_FIT = 6
+_RETIRED_DAYS = 28
 
 Unwatched = dict[str, Any]
 
@@ -57,8 +58,11 @@ def calibrated_gaps(night: Night) -> list[Unwatched]:
 
 
 def retired(night: Night) -> list[Unwatched]:
-    names = [night.state.sensors[at] for at in np.flatnonzero(night.state.tally("retired"))]
-    return [_entry("retired", names, f"{listing(names)}: no longer in the data.", True)] if names else []
+    """Named for four weeks after they left."""
+    state = night.state
+    lately = (state.last_day or 0) - state.tally("retired_on", fill=np.nan) <= _RETIRED_DAYS
+    names = [state.sensors[at] for at in np.flatnonzero(lately & (state.tally("retired") > 0))]
+    return [_entry("retired", names, f"{listing(names)}: no longer in the dataset or the sets.", True)] if names else []
 
 
 def _learning(night: Night, nights: int) -> Unwatched:

@@ -15,7 +15,7 @@ from mvflow.analysis.selection import Selection
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source
 from mvflow.arrays import Floats, Ints
-from mvflow.errors import MvflowError, listing
+from mvflow.errors import MvflowError
 from mvflow.monitoring.online.robust import mean, ratio, zeroed
 
 _SLOTS = 24
@@ -112,6 +112,9 @@ def _slots(times: list[str]) -> tuple[list[str], Ints]:
 
 
 def _distinct(names: list[str]) -> list[str]:
-    if repeated := [name for name, times in Counter(names).items() if times > 1]:
-        raise MvflowError(f"windows: several sensors are named {listing(repeated)}. Give each its own name.")
-    return names
+    """A name that occurs again is numbered."""
+    seen, distinct = Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return distinct

@@ -75,8 +75,9 @@ def catch_up(
 
 
 def _is_unfinished(readings: np.ndarray) -> bool:
-    """Whether no sensor has a reading yet at the last time of day."""
-    return readings.shape[1] > 1 and bool(np.isnan(readings[:, -1]).all())
+    """Whether the last time of day has come in for no sensor, or for fewer than half of those that have begun."""
+    begun, ended = np.isfinite(readings).any(1).sum(), np.isfinite(readings[:, -1]).sum()
+    return readings.shape[1] > 1 and bool(2 * ended < max(begun, 1))
 
 
 def _marks(feed: Feed, source: Source, digests: np.ndarray | None) -> np.ndarray:
@@ -103,7 +104,8 @@ def _resumed(
 
     still_here, seen = saved["days"] >= first, feed.days <= state.last_day
     same_days = np.array_equal(saved["days"][still_here], feed.days[seen])
-    if same_days and np.array_equal(saved["marks"][still_here], marks[seen]):
+    same_readings = same_days and np.array_equal(saved["marks"][still_here], marks[seen])
+    if same_readings and set(feed.sensors) <= set(state.sensors):
         return state, began, []
     watched = {name for name, gone in zip(state.sensors, state.tally("retired"), strict=True) if not gone}
     if began < first or watched - set(feed.sensors):
@@ -117,10 +119,11 @@ def _resumed(
 
 
 def _keep_older_incidents(state: State, fresh: State, first: int) -> None:
-    """Incidents that were over before the data now begin cannot be found again."""
+    """Those that were over before the data now begin, or whose sensors have left, cannot be found again."""
+    present = set(fresh.sensors)
     for spell in (*state.archive, *state.spells):
-        if spell.end is not None and spell.end < first:
-            names = [state.sensors[sensor] for sensor in spell.sensors]
+        names = [state.sensors[sensor] for sensor in spell.sensors]
+        if spell.end is not None and (spell.end < first or present.isdisjoint(names)):
             fresh.add_sensors([name for name in names if name not in fresh.sensors])
             spell.sensors = [fresh.sensors.index(name) for name in names]
             fresh.archive.append(spell)

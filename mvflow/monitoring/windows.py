@@ -5,6 +5,7 @@ therefore a function of its own days alone, however and whenever the data arrive
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,8 +24,6 @@ GROUPS = ["window", "baseline"]
 WAITING = "no window yet"
 _A_SUNDAY = 3
 """Days from 1970-01-01."""
-_CHECKED = 8
-"""Without values, a plan only checks the settings, and the latest windows are enough for that."""
 
 
 def compare_windows(maker: ContrastMaker, analysis: Analysis, parts: Parts) -> Comparisons:
@@ -34,18 +33,18 @@ def compare_windows(maker: ContrastMaker, analysis: Analysis, parts: Parts) -> C
     days, last = every_day[maker.rows.rows], int(every_day.max())
     if source is not None and _unfinished(maker.selection, source, int(every_day.argmax())):
         last -= 1
+    allowed = np.array([not windows.excludes(day) for day in days.tolist()])
     starts: list[str] = []
     ends: list[str] = []
-    contrasts: list[Contrast] = []
-    allowed = np.array([not windows.excludes(day) for day in days.tolist()])
-    periods = list(_periods(windows, int(every_day.min()), last))
-    for (start, end), (first, final) in periods if source is not None else periods[-_CHECKED:]:
+    members: list[tuple[Ints, Ints]] = []
+    for (start, end), (first, final) in _periods(windows, int(every_day.min()), last):
         recent, usual = (days >= start) & (days <= end), (days >= first) & (days <= final) & allowed
         which = np.flatnonzero(recent | usual)
-        if not contrasts or not np.array_equal(contrasts[-1].rows.rows, maker.rows.rows[which]):
-            contrasts.append(maker(len(ends), hypotheses, which, usual[which].astype(int), GROUPS))
+        if not members or not np.array_equal(members[-1][0], which):
+            members.append((which, usual[which].astype(int)))
             starts.append(str(np.datetime64(start, "D")))
             ends.append(str(np.datetime64(end, "D")))
+    contrasts = _contrasts(maker, hypotheses, members)
     if not contrasts:
         ending = np.datetime64(last, "D")
         why = f"no window of {windows.days} days is complete after a full baseline; the data end on {ending}."
@@ -65,6 +64,13 @@ def compare_windows(maker: ContrastMaker, analysis: Analysis, parts: Parts) -> C
     sizes = dict(zip(GROUPS, groupings[-1].group_sizes if groupings else (0, 0), strict=True))
     names = [f"{start} to {end} vs baseline" for start, end in zip(starts, ends, strict=True)]
     return Comparisons(names, contrasts, sizes, warnings, {"window_start": starts, "window_end": ends})
+
+
+def _contrasts(maker: ContrastMaker, hypotheses: Ints, members: list[tuple[Ints, Ints]]) -> list[Contrast]:
+    """Without values, a plan only checks the settings and sizes the work, so the last window stands for all."""
+    if maker.source is None and members and (latest := maker(0, hypotheses, *members[-1], GROUPS)).grouping:
+        return [replace(latest, comparison=at) for at in range(len(members))]
+    return [maker(at, hypotheses, which, codes, GROUPS) for at, (which, codes) in enumerate(members)]
 
 
 def _unfinished(selection: Selection, source: Source, row: int) -> bool:

@@ -77,7 +77,7 @@ def test_sensors_come_and_go():
     grown = night(array, night(array[:70, :4]))
     assert grown.attrs["monitoring"] == night(array).attrs["monitoring"]
     assert told(grown, 125) == [("sensor", "level", "f004", 125, 125, None)]
-    shrunk = night(array[:, 1:], night(array[:100]))
+    shrunk = night(array[:, 1:], night(array[:110]))
     assert shrunk.mvflow.incidents().query("sensors == 'f000'")["outcome"].tolist() == ["retired"]
     assert [each["cause"] for each in watched(shrunk)["unwatched"]] == ["retired"]
 

@@ -66,7 +66,9 @@ class Monitor:
 
     def retire(self, gone: Bools) -> None:
         """Sensors that have left the dataset are no longer missed."""
-        self.state.tally("retired")[:] = gone
+        retired = self.state.tally("retired")
+        self.state.tally("retired_on", fill=np.nan)[gone & (retired == 0)] = self.state.last_day
+        retired[:] = gone
         for spell in self._open():
             if gone[spell.sensors].all() and self.state.last_day is not None:
                 self._close(spell, self.state.last_day, "retired")

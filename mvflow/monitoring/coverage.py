@@ -62,7 +62,11 @@ def retired(night: Night) -> list[Unwatched]:
     state = night.state
     lately = (state.last_day or 0) - state.tally("retired_on", fill=np.nan) <= _RETIRED_DAYS
     names = [state.sensors[at] for at in np.flatnonzero(lately & (state.tally("retired") > 0))]
-    return [_entry("retired", names, f"{listing(names)}: no longer in the dataset or the sets.", True)] if names else []
+    return (
+        [_entry("retired", names, f"{listing(names)}: no longer in the dataset or the sets.", True)]
+        if names
+        else []
+    )
 
 
 def _learning(night: Night, nights: int) -> Unwatched:

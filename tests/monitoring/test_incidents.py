@@ -137,6 +137,17 @@ def test_a_gap_hides_nothing_beyond_itself(gap):
     assert told(watch(values), gap.stop) == [("sensor", "level", "f002", gap.stop, gap.stop, None)]
 
 
+def test_weeks_that_are_copies_are_stuck_and_blunt_nothing():
+    values = noise(130)
+    values[42:, 0] = np.resize(values[35:42, 0], (88, 4))
+    values[125:, 1] += 40
+    stuck, fault = told(watch(values))
+    assert stuck == ("outage", "stuck", "f000", 42, 42, None)
+    assert fault[:4] == ("sensor", "level", "f001", 125)
+    values[42:, 0] = np.nan
+    assert told(watch(values), 125) == [fault]
+
+
 def test_habits_are_no_outages():
     """No weekends; a site that is shut on Wednesdays; a rain gauge; and a daily value with coarse ties."""
     rng, values = np.random.default_rng(2), noise(140)

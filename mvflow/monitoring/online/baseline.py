@@ -19,6 +19,8 @@ BAND = 3.0
 _LEVEL_DAYS = 28
 _PEERS = 5
 _SLOTS_FOR_A_CLOCK = 6
+_LEAST_NOISE = 0.1
+"""Of the size of its weekly pattern: a sensor whose weeks are nearly copies would otherwise dwarf all others."""
 _ROUNDING = 1e-9
 
 
@@ -99,7 +101,8 @@ class Baseline:
         values = self._stabilised(readings)
         self.profile, left_out = _weekday_profiles(values, weekdays)
         scale = spread(only_real(left_out))
-        typical = mean(scale, 1)[:, None]
+        pattern = mean(np.abs(values - mean(values, (0, 2))[:, None]), (0, 2))
+        typical = np.maximum(mean(scale, 1), _LEAST_NOISE * pattern)[:, None]
         learn("slot_scale", np.where(typical > _ROUNDING, np.fmax(scale, typical / 2), np.nan))
         z = left_out / self.slot_scale
         peers, weights = _choose_peers(only_real(z))
@@ -111,7 +114,7 @@ class Baseline:
         learn("loading", loading / np.sqrt(mean(loading**2, 1))[:, None])
         level, shape = self._level_and_shape(z)
         shape = only_real(shape)
-        learn("level_scale", np.maximum(spread(only_real(level)), 0.01))
+        learn("level_scale", np.maximum(spread(only_real(level)), 0.5 / np.sqrt(z.shape[2])))
         self.level_centre = zeroed(mean(_clipped(level / self.level_scale)[-_LEVEL_DAYS:]))
         level = only_real(level / self.level_scale - self.level_centre)
 
@@ -120,7 +123,7 @@ class Baseline:
         learn("shape_slope", _slope(shape, common_shape, (0, 2)))
         apart = level - self.level_slope * common_level
         self.apart_centre = zeroed(median(apart[-_LEVEL_DAYS:], _LEVEL_DAYS // 4))
-        learn("apart_scale", np.maximum(spread(apart - median(apart)), 0.01))
+        learn("apart_scale", np.maximum(spread(apart - median(apart)), 0.05))
         shape = shape - self.shape_slope[:, None] * common_shape
         learn("shape_scale", np.maximum(spread(shape), 0.05))
         learn("clock_scale", np.maximum(spread(self._clock(shape / self.shape_scale, weekdays)[0]), 0.5))

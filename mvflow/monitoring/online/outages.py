@@ -45,19 +45,23 @@ def find_outages(
     usual[learning] = np.maximum(count, 0.8 * usual + 0.2 * count)[learning]
     met += learning
 
-    stuck, run = _stuck(state, readings, (count > 0) & ~blank, low == high)
+    stuck, run = _stuck(state, day, readings, (count > 0) & ~blank, low == high)
     zero = (low == 0) & (high == 0)
     reasons = np.where(blank, "blank", np.where(stuck, np.where(zero, "zero", "stuck"), ""))
     return reasons, np.where(stuck, run, 1).astype(int)
 
 
-def _stuck(state: State, readings: Floats, read: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, Floats]:
-    """A day at rest has one value throughout, or repeats the day before."""
+def _stuck(
+    state: State, day: int, readings: Floats, read: np.ndarray, level: np.ndarray
+) -> tuple[np.ndarray, Floats]:
+    """A day at rest has one value throughout, or repeats the day or the week before, as imputed data do."""
     before = state.tally("last_readings", state.slots, fill=np.nan)
+    last_week = state.tally("last_week", 7, state.slots, fill=np.nan)[:, weekday_of(day)]
+    repeats = [((readings == earlier) | np.isnan(readings)).all(1) for earlier in (before, last_week)]
     days, run = state.tally("days_read"), state.tally("days_at_rest")
     rests, longest = state.tally("rests"), state.tally("longest_rest")
     telling = np.isfinite(readings).sum(1) >= _TELLING
-    resting = read & ((level & telling) | ((readings == before) | np.isnan(readings)).all(1))
+    resting = read & ((level & telling) | repeats[0] | repeats[1])
     moving = read & ~resting
     rests += moving & (run > 0)
     habit = _HABIT * rests >= days
@@ -65,6 +69,6 @@ def _stuck(state: State, readings: Floats, read: np.ndarray, level: np.ndarray) 
     run[moving] = 0
     run += resting
     days += read
-    before[read] = readings[read]
+    before[read] = last_week[read] = readings[read]
     limit = np.where(telling, 1, 3) + 2 * longest
     return resting & (run >= limit) & (days - run >= _DAYS_TO_KNOW_HABITS), run

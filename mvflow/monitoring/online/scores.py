@@ -83,8 +83,11 @@ class Scores:
             moved = 1.0
             if window == 1 or check.feature.startswith("own_"):  # the others were damped day by day
                 moved = _of_most(self.sizes["own_level", window])[0] / _CALM
-            if check.feature == "level" and len(sizes := self.sizes["level", window]) > 3:
-                moved = np.fmax(moved, _of_most(sizes)[0])  # a common drift that the peers did not foresee
+            elif check.feature == "level":
+                # A common drift that the peers did not foresee. One faulty peer also moves most sensors from
+                # what is implied, but not from their own past.
+                apart, own = (_of_most(self.sizes[name, window])[0] for name in ("level", "own_level"))
+                moved = min(apart, 2 * own) if np.isfinite(self.sizes["level", window]).sum() > 3 else 1.0
             if check.reason != "level":
                 moved = np.fmax(moved, _of_most(self.sizes["own_shape", window])[0] / _CALM_SHAPE)
             rows.append(self.sizes[check.feature, window] / np.fmax(1, moved))

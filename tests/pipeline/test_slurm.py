@@ -26,7 +26,8 @@ def jobs(fields="%i", states="all"):
 
 
 def analysed(summary):
-    return len(summary[["analysis", "dataset"]].drop_duplicates())
+    """The jobs that test anything, and so have tasks for workers."""
+    return len(summary.dropna(subset="pvalue")[["analysis", "dataset"]].drop_duplicates())
 
 
 def with_example(project):

@@ -218,7 +218,7 @@ def others() -> None:
 
 def measured_run(folder: Path) -> tuple[float, float, float]:
     """Wall seconds, CPU seconds, and the peak megabytes of the largest process."""
-    dataset = {"path": "2*.npy", "dims": ["day", "sensor", "time_of_day"], "step": "10min"}
+    dataset = {"path": "2*.npy", "step": "10min"}
     config = {"datasets": {"road": dataset}, "analyses": {"watch": {"windows": {"alarms_per_year": 4}}}}
     seconds, usage = run_seconds(folder, config, cores=1), resource.getrusage(resource.RUSAGE_CHILDREN)
     return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
@@ -233,7 +233,7 @@ def large(totals: tuple[int, ...] = (126, 127, 730, 731)) -> None:
         for total in totals:
             for day in np.datetime64("2022-01-03") + np.arange(written, total):
                 noise = 0.1 * rng.standard_t(5) + 0.1 * rng.standard_normal(profile.shape)
-                np.save(f"{scratch}/{day}.npy", (profile * np.exp(noise)).round(3)[None])
+                np.save(f"{scratch}/{day}.npy", (profile * np.exp(noise)).round(3).T)
             stored = Path(scratch, "results/watch/road/results.zarr")
             figures = alone(measured_run, Path(scratch))[0]
             row(written, total - written, *figures, sum(f.stat().st_size for f in stored.rglob("*")) / 2**20)

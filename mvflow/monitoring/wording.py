@@ -35,6 +35,7 @@ def describe(incident: dict[str, Any], watched: int) -> str:
         who = (
             f"All {watched:,} sensors" if len(names) == watched else f"{len(names):,} of {watched:,} sensors"
         )
+        who = "Both sensors" if len(names) == watched == 2 else who
     what = {
         "stale": "The feed is stale: nothing has arrived",
         "absent": "The data have no rows",

@@ -30,7 +30,7 @@ from mvflow.storage.fingerprint import digest
 
 SCREENED_TOGETHER = 256
 """Columns of scores."""
-_MULTIPLIED_TOGETHER = 192
+_MULTIPLIED_TOGETHER = 384
 """Columns of scores under a model."""
 
 

@@ -13,7 +13,7 @@ from mvflow.stats.models.observed import ModelPart, ModelTest, scores_of
 from mvflow.stats.nulls import Replicates
 from mvflow.stats.scoring import dense
 
-_BATCH = 256
+_BATCH = 512
 _PACKED_ROWS = 256
 _WORTH_PACKING = 8
 

@@ -2,7 +2,7 @@
 
 Run it as `python make_sensors.py [FILE]`. Weekdays have two rush hours, Friday's evening one comes
 early, weekends have a single midday hump, and incidents give the noise heavy tails. For monitoring to
-find, a storm takes away 70% of all traffic on 2024-04-10, synthetic_15 reads zero from 2024-04-17 to 2024-04-19,
+find, a storm takes away 90% of all traffic on 2024-04-10, synthetic_15 reads zero from 2024-04-17 to 2024-04-19,
 and synthetic_07 reads 20% low from 2024-04-24 on.
 """
 
@@ -32,7 +32,7 @@ def occupancy(days: int = 126, sensors: int = 24, seed: int = 2008) -> pd.DataFr
     values = level * np.exp(shared + 0.1 * rng.standard_t(3, (days, STEPS, sensors)))
     names = [f"synthetic_{number:02d}" for number in range(sensors)]
     table = pd.DataFrame(values.clip(0, 1).reshape(-1, sensors), times, names)
-    table.loc["2024-04-10"] *= 0.3
+    table.loc["2024-04-10"] *= 0.1
     table.loc["2024-04-17":"2024-04-19", "synthetic_15"] = 0
     table.loc["2024-04-24":, "synthetic_07"] *= 0.8
     return table.round(4)

@@ -127,8 +127,8 @@ def compare(
 def _read_and_say(given: dict[str, Any], labels: list[str]) -> "xr.DataArray":
     """Read a dataset with the settings that it turns out to need, and print those."""
     import mvflow
-    from mvflow.io.distances import UndeclaredDistances
-    from mvflow.io.suggest import suggest
+    from mvflow.io.assembly.distances import UndeclaredDistances
+    from mvflow.io.readers.suggest import suggest
 
     with _hinting():
         found = suggest(given, labels)
@@ -166,7 +166,7 @@ def append(
 ) -> None:
     """Add readings to a store of days. Safe to repeat; the store remembers how its files are read."""
     from mvflow.io.append import append as append_readings
-    from mvflow.io.suggest import suggest
+    from mvflow.io.readers.suggest import suggest
     from mvflow.storage.manifest import stored_attrs
 
     if store.is_file():

@@ -12,16 +12,16 @@ from mvflow.cli.init_analysis import Draft, draft_analysis
 from mvflow.errors import listing
 from mvflow.io import checks
 from mvflow.io.assembly.assemble import Assembly, assemble_files
+from mvflow.io.assembly.distances import UndeclaredDistances
 from mvflow.io.columns import Account
-from mvflow.io.distances import UndeclaredDistances
 from mvflow.io.feature_names import SYMBOL_HEADER
 from mvflow.io.fingerprint import data_files
 from mvflow.io.labelled import identifiers, is_dated
 from mvflow.io.parsing.table_layout import squeezed
+from mvflow.io.readers.suggest import suggest
 from mvflow.io.samples import Sheet
 from mvflow.io.sets import FeatureSets, fitted
 from mvflow.io.spec import DatasetSpec
-from mvflow.io.suggest import suggest
 
 _KINDS = {
     "Ensembl identifiers": r"ENS[A-Z]*\d{6,}.*",

@@ -17,8 +17,8 @@ from mvflow.io.labelled import identifiers
 from mvflow.io.parsing.table import WORKBOOKS, Table, TableOptions, read_table
 from mvflow.io.parsing.table_layout import squeezed
 from mvflow.io.parsing.text import first_text, suffix
-from mvflow.io.readers.bookkeeping import names_features
 from mvflow.io.readers.formats import MATRIX_TABLE, ONE_SAMPLE, TEN_X, recognise
+from mvflow.io.readers.omics.bookkeeping import names_features
 from mvflow.io.samples import Sheet, is_label_list
 from mvflow.io.sets import could_be_gmt, names_sets
 from mvflow.io.spec import DatasetSpec

@@ -11,9 +11,9 @@ import xarray as xr
 from mvflow.errors import MvflowError, listing
 from mvflow.io import checks
 from mvflow.io.assembly.aggregate import aggregated
+from mvflow.io.assembly.distances import read_distances, refuse_undeclared
 from mvflow.io.assembly.merge import Merge
 from mvflow.io.assembly.transform import finite, transformed
-from mvflow.io.distances import read_distances, refuse_undeclared
 from mvflow.io.fingerprint import short_names
 from mvflow.io.labelled import is_dated, with_notes
 from mvflow.io.readers.formats import read_file

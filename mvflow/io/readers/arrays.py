@@ -8,11 +8,11 @@ import xarray as xr
 
 from mvflow.errors import MvflowError, listing, unknown_name
 from mvflow.io import limits
-from mvflow.io.fold import fold, resample_folded
 from mvflow.io.labelled import CALENDAR, as_text, clock_labels, labelled, numbered, repeated
 from mvflow.io.parsing.numbers import blank_markers
 from mvflow.io.parsing.times import localised, parse_times, regular_times
-from mvflow.io.readers.sensors import date_in_name, undated_days
+from mvflow.io.readers.sensors.fold import fold, resample_folded
+from mvflow.io.readers.sensors.tables import date_in_name, undated_days
 from mvflow.io.spec import DAY_SECONDS, DatasetSpec, seconds
 from mvflow.storage import lazy
 

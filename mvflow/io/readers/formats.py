@@ -11,17 +11,19 @@ from mvflow.errors import MvflowError, listing, unknown_name
 from mvflow.io.data_store import DataStore
 from mvflow.io.feature_names import no_such_names, renamed_by_table
 from mvflow.io.fingerprint import is_zarr, matrix_market_file, names_file
-from mvflow.io.fold import resample_folded
 from mvflow.io.labelled import identifiers
 from mvflow.io.parsing.numbers import blank_markers
 from mvflow.io.parsing.table import PARQUET, WORKBOOKS, TableOptions, read_table
 from mvflow.io.parsing.text import first_text, suffix
 from mvflow.io.parsing.unread import refuse_unread
-from mvflow.io.readers import bare_arrays, clearinghouse, expression, labelled_arrays, pems_sf, series
-from mvflow.io.readers.matrix import read_matrix
-from mvflow.io.readers.matrix_market import read_10x
-from mvflow.io.readers.per_sample import quantifier, read_sample
-from mvflow.io.readers.sensors import read_sensors
+from mvflow.io.readers import bare_arrays, labelled_arrays
+from mvflow.io.readers.omics import expression
+from mvflow.io.readers.omics.matrix import read_matrix
+from mvflow.io.readers.omics.matrix_market import read_10x
+from mvflow.io.readers.omics.per_sample import quantifier, read_sample
+from mvflow.io.readers.sensors import clearinghouse, pems_sf, series
+from mvflow.io.readers.sensors.fold import resample_folded
+from mvflow.io.readers.sensors.tables import read_sensors
 from mvflow.io.samples import Classes, Sheet
 from mvflow.io.spec import DatasetSpec
 from mvflow.storage import lazy

@@ -20,11 +20,11 @@ import xarray as xr
 
 from mvflow.errors import MvflowError, listing
 from mvflow.io import limits
-from mvflow.io.fold import resample_folded
 from mvflow.io.labelled import DAYS, clock_labels, labelled
 from mvflow.io.parsing.binary_tables import check_archive, reading
 from mvflow.io.parsing.numbers import blank_markers
 from mvflow.io.parsing.text import open_bytes, read_utf8, zip_members
+from mvflow.io.readers.sensors.fold import resample_folded
 from mvflow.io.samples import bracketed_integers, sunday_first
 from mvflow.io.spec import DAY_SECONDS, DatasetSpec, seconds
 from mvflow.storage import lazy

@@ -15,7 +15,7 @@ from hypothesis.extra import numpy as npst
 
 from mvflow.errors import MvflowError
 from mvflow.io.ingest import load
-from mvflow.io.readers.pems_sf import parse_day
+from mvflow.io.readers.sensors.pems_sf import parse_day
 from mvflow.io.samples import read_cls
 from mvflow.io.sets import read_sets
 from mvflow.io.spec import DatasetSpec

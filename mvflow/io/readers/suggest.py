@@ -13,16 +13,21 @@ import pyarrow as pa
 
 from mvflow.errors import MvflowError
 from mvflow.io.fingerprint import data_files
-from mvflow.io.fold import is_irregular
 from mvflow.io.parsing import numbers
 from mvflow.io.parsing.table import Table, TableOptions, read_table
 from mvflow.io.parsing.table_layout import FEATURE_HEADER, ID_HEADER, squeezed
 from mvflow.io.parsing.time_columns import find_time, read_times
 from mvflow.io.parsing.times import clock_time
-from mvflow.io.readers import logger_columns
 from mvflow.io.readers.formats import MATRIX_TABLE, SENSOR_TABLE, recognise
-from mvflow.io.readers.long_tables import VALUE_NAME, interleaved_sensors, names_sensor, sensor_columns
-from mvflow.io.readers.sensors import numbered_run
+from mvflow.io.readers.sensors import logger_columns
+from mvflow.io.readers.sensors.fold import is_irregular
+from mvflow.io.readers.sensors.long_tables import (
+    VALUE_NAME,
+    interleaved_sensors,
+    names_sensor,
+    sensor_columns,
+)
+from mvflow.io.readers.sensors.tables import numbered_run
 from mvflow.io.spec import DAY_SECONDS, DatasetSpec
 from mvflow.io.spec import seconds as step_seconds
 

@@ -12,8 +12,8 @@ from mvflow.io import limits
 from mvflow.io.feature_names import names_column, no_such_names, renamed
 from mvflow.io.fingerprint import companions, data_files, matrix_market_file
 from mvflow.io.parsing.text import read_text, read_utf8
-from mvflow.io.readers.expression import sparse_matrix
-from mvflow.io.readers.per_sample import sample_name
+from mvflow.io.readers.omics.expression import sparse_matrix
+from mvflow.io.readers.omics.per_sample import sample_name
 from mvflow.io.spec import DatasetSpec
 
 _GENES = "Gene Expression"

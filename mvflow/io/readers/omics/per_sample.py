@@ -14,8 +14,8 @@ from mvflow.io.parsing.numbers import is_number
 from mvflow.io.parsing.table import Table, TableOptions, read_table
 from mvflow.io.parsing.table_layout import squeezed
 from mvflow.io.parsing.text import open_bytes
-from mvflow.io.readers.bookkeeping import names_features, real_features
-from mvflow.io.readers.matrix import features_in_rows
+from mvflow.io.readers.omics.bookkeeping import names_features, real_features
+from mvflow.io.readers.omics.matrix import features_in_rows
 from mvflow.io.samples import Classes, Sheet
 from mvflow.io.spec import DatasetSpec
 

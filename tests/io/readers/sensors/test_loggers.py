@@ -13,8 +13,8 @@ from mvflow.errors import MvflowError
 from mvflow.io.parsing.table import TableOptions, parse_table
 from mvflow.io.parsing.time_columns import read_times
 from mvflow.io.readers.formats import read_file
+from mvflow.io.readers.suggest import suggest
 from mvflow.io.spec import DatasetSpec
-from mvflow.io.suggest import suggest
 
 TIMES = pd.date_range("2024-03-18", periods=14 * 24, freq="h")
 RNG = np.random.default_rng(0)

@@ -18,7 +18,7 @@ from mvflow.io.parsing.binary_tables import optional, reading
 from mvflow.io.parsing.numbers import blank_markers
 from mvflow.io.parsing.table import TableOptions, parse_table
 from mvflow.io.parsing.text import read_text
-from mvflow.io.readers.matrix import features_in_rows
+from mvflow.io.readers.omics.matrix import features_in_rows
 from mvflow.io.repeats import unique_features
 from mvflow.io.samples import NO_LABEL, Sheet, read_samples
 from mvflow.io.spec import DatasetSpec

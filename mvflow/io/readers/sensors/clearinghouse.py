@@ -15,7 +15,7 @@ from mvflow.errors import MvflowError, unknown_name
 from mvflow.io.parsing.numbers import matches
 from mvflow.io.parsing.table import Table, TableOptions, table_from_rows
 from mvflow.io.parsing.text import read_utf8
-from mvflow.io.readers.sensors import read_sensors
+from mvflow.io.readers.sensors.tables import read_sensors
 from mvflow.io.spec import DatasetSpec
 
 _CELLS = (

@@ -16,8 +16,8 @@ from mvflow.io.parsing.table import Table
 from mvflow.io.parsing.table_layout import FEATURE_HEADER, ID_HEADER, squeezed
 from mvflow.io.parsing.time_columns import time_parts
 from mvflow.io.parsing.times import looks_like_time
-from mvflow.io.readers import bookkeeping, proteins
-from mvflow.io.readers.bookkeeping import names_features
+from mvflow.io.readers.omics import bookkeeping, proteins
+from mvflow.io.readers.omics.bookkeeping import names_features
 from mvflow.io.repeats import unique_features
 from mvflow.io.samples import Classes, Sheet, label_text
 from mvflow.io.spec import DatasetSpec

@@ -10,13 +10,13 @@ import xarray as xr
 from mvflow.errors import MvflowError, listing
 from mvflow.io.columns import account, left_out
 from mvflow.io.fingerprint import natural_order
-from mvflow.io.fold import fold, resample_folded
 from mvflow.io.labelled import DAYS, as_text, clock_labels, labelled
 from mvflow.io.parsing.table import Table
 from mvflow.io.parsing.time_columns import read_times
 from mvflow.io.parsing.times import Stamps, clock_time, moment, regular_times
-from mvflow.io.readers import logger_columns
-from mvflow.io.readers.long_tables import interleaved_sensors
+from mvflow.io.readers.sensors import logger_columns
+from mvflow.io.readers.sensors.fold import fold, resample_folded
+from mvflow.io.readers.sensors.long_tables import interleaved_sensors
 from mvflow.io.repeats import unique_features
 from mvflow.io.samples import label_text
 from mvflow.io.spec import DAY_SECONDS, DatasetSpec, seconds

@@ -1,0 +1,1 @@
+"""Matrices of samples and features, as laboratories and their programs save them."""

@@ -1,0 +1,1 @@
+"""Readings over time, as loggers, traffic services and archives of series save them."""

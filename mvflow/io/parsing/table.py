@@ -264,6 +264,8 @@ def _without_totals(table: Table, notes: list[str]) -> Table:
         return table
     names, last = table.text(0), np.flatnonzero(~named)[-1]
     rows = [row for row in np.flatnonzero(named)[-6:] if names[row] not in table.options.keep]
+    # A name that recurs is a sensor's, in a table with a row for each reading.
+    rows = [row for row in rows if (names == names[row]).sum() == 1 or _is_no_record(table, row, ~named)]
     totals = [
         row
         for row in rows

@@ -280,3 +280,10 @@ def test_a_step_is_found_for_readings_at_odd_times(guess):
 def test_a_counter_can_be_kept(guess):
     text = table({"time": STAMP, "RECORD": ROWS, "unix": TIMES.as_unit("s").asi8})
     assert guess(text, keep="RECORD")["sensor"].values.tolist() == ["RECORD", "air", "baro"]
+
+
+def test_a_sensor_may_be_called_total(guess):
+    long = WIDE.rename(columns={"baro": "Total"}).assign(time=STAMP).melt("time", var_name="sensor")
+    array = guess(long[["sensor", "time", "value"]].to_csv(index=False))
+    np.testing.assert_array_equal(array.sel(sensor=["air", "Total"]), FOLDED)
+    assert not array.attrs["notes"]

@@ -21,6 +21,7 @@ import xarray as xr
 
 from benchmarks.common import CONTRAST, LEUKEMIA, header, leukemia, row
 from benchmarks.whole_runs import RELEASE, SOURCE, unpack_release
+from mvflow.kernels.quadratic import CACHED_ROWS
 from mvflow.methods.adaptive.combination import MANY_FEATURES
 
 REPLICATES = 9999
@@ -119,7 +120,7 @@ def operations(sizes: Sequence[int], d: int, method: str) -> float:
     for rank in ranks:
         dense = n <= 100 or 8 * rank > n
         total += n * n * rank * (method != "energy")  # forming the kernel
-        total += n**3 if dense else 0  # its third moment
+        total += dense * n**3 / (1 if n <= CACHED_ROWS else 3)  # its third moment
         total += REPLICATES * (screen if dense else 2 * n * rank * (len(sizes) - 1))
     return total
 

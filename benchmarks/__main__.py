@@ -7,7 +7,20 @@ import sys
 
 from mvflow.errors import nearest
 
-SECTIONS = ("gene_sets", "large_test", "growth", "whole_runs", "papers", "ingest", "scaling")
+SECTIONS = (
+    "gene_sets",
+    "large_test",
+    "growth",
+    "whole_runs",
+    "papers",
+    "ingest",
+    "scaling",
+    "cohorts",
+    "models",
+    "enrichment",
+    "diseases",
+    "monitoring",
+)
 ONE_CORE = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )

@@ -23,7 +23,7 @@ TOLERANCE, STANDARD_ERRORS, TARGET = 0.06, 1.96, 0.9
 CELL = ["sizes", "features", "distribution", "scatter", "direction", "shift", "spread"]
 PAPERS = {
     "covering_path": "Biswas, Mukhopadhyay and Ghosh (2015)",
-    "dissimilarity_ranks": "Rublík",
+    "dissimilarity_ranks": "Rublík (attribution unconfirmed)",
     "ics": "Nordhausen, Oja and Tyler (2006)",
     "interdirections": "Um and Randles (1998)",
     "spatial_rank_cvm": "Curry (2014)",
@@ -63,7 +63,7 @@ Its PS-sign test exceeds its level on the mixture, which sign flips do not.
 
 {covering_path}
 
-## Dissimilarity ranks: Rublík
+## Dissimilarity ranks: Rublík (attribution unconfirmed)
 
 Tables 3.2.1 to 3.2.26 and the rejection rates of 3.3.1 to 3.3.4. The eight tables headed c(1, 0, ..., 0) are run
 with c(1, ..., 1), which is the shift that their figures fit. The probabilities of good and wrong decisions in

@@ -32,7 +32,7 @@ studies:
     methods: [spatial_sign_inner, spatial_rank_inner, puri_sen_sign, puri_sen_rank]
     simulate: *covering_path
 
-  # Rublík, Tables 3.2.1 to 3.2.12. Those headed c(1, 0, ..., 0) hold the results of c(1, ..., 1).
+  # Rublík (attribution unconfirmed), Tables 3.2.1 to 3.2.12. Those headed c(1, 0, ..., 0) hold the results of c(1, ..., 1).
   dissimilarity_10:
     max_trials: *effort
     trials: 3500

@@ -183,7 +183,8 @@ def covering_path(
 def dissimilarity_ranks(x: ArrayLike, *, kind: Kind = "t2") -> Floats:
     """Ranks of multivariate observations, from 1 to n, that do not depend on the order of the rows.
 
-    For exchangeable, continuous rows, every permutation of the ranks is equally likely (Rublík).
+    For exchangeable, continuous rows, every permutation of the ranks is equally likely (Rublík; the
+    attribution is unconfirmed).
 
     Parameters
     ----------
@@ -206,7 +207,7 @@ def dissimilarity_ranks(x: ArrayLike, *, kind: Kind = "t2") -> Floats:
 
 
 def rank_comparisons(*samples: ArrayLike, kind: Kind = "t2", level: float = 0.05) -> RankComparisons:
-    """Rublík's multiple comparisons: which groups differ in their mean `dissimilarity_ranks`.
+    """Which groups differ in their mean `dissimilarity_ranks`, after Rublík (attribution unconfirmed).
 
     Once the Kruskal-Wallis test rejects, each pair's gap is compared with the range of as many standard
     normals as there are groups. The level holds for large groups that all share one distribution.

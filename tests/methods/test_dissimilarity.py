@@ -1,4 +1,4 @@
-"""Rublík's ranks against plain readings of his definitions, and their distributions. All data are synthetic."""
+"""Dissimilarity ranks against plain readings of their definitions, and their distributions. All data are synthetic."""
 
 import numpy as np
 import pytest

@@ -443,6 +443,16 @@ $defs:
           type: string
         title: Ignore
         type: array
+      keep:
+        default: []
+        description: 'Columns or rows, by their exact names, to read as data although they look like bookkeeping,
+          such as a
+
+          record counter, `Length` or `UNMAPPED`.'
+        items:
+          type: string
+        title: Keep
+        type: array
       time:
         default: []
         description: 'The column of timestamps, or the columns that together give one (a date and a clock or hour;

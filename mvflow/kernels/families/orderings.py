@@ -1,4 +1,4 @@
-"""Rublík's angular dissimilarity t2, and his ordering of points by nearest-neighbour votes."""
+"""The angular dissimilarity t2, and the ordering by nearest-neighbour votes (Rublík, attribution unconfirmed)."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Friedman's projection index, and the search for its maximum in the appendix of Rublík's paper."""
+"""Friedman's projection index, and the search for its maximum (Rublík's appendix; attribution unconfirmed)."""
 
 import math
 

@@ -8,7 +8,7 @@ from mvflow.kernels.jit import kernel
 
 _ITERATIONS = 500
 _TOLERANCE = 1e-6
-"""The stopping rule of the fits, as in Rublík's simulations."""
+"""The stopping rule of the fits, as in Rublík's simulations (attribution unconfirmed)."""
 _FLOOR = 1e-30
 """The least squared scale, relative to the pooled variance: ties can drive a fitted scale to zero."""
 

@@ -16,7 +16,8 @@ class ScaledSignOptions(Settings):
     """Options of `feng_zou_wang`."""
 
     variance: Literal["corrected", "printed"] = "corrected"
-    """`corrected` weighs the groups by mean inverse radii; `printed` by mean radii, as in Rublík's tables."""
+    """`corrected` weighs the groups by mean inverse radii; `printed` by mean radii, as in the tables of
+    Rublík (attribution unconfirmed)."""
 
 
 def feng_zou_wang(sample: Sample, variance: str = "corrected") -> General:

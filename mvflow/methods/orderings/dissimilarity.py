@@ -1,4 +1,7 @@
-"""Rank tests on orderings of the pooled sample: by nearest neighbours, or along one direction (Rublík)."""
+"""Rank tests on orderings of the pooled sample: by nearest neighbours, or along one direction.
+
+The paper is cited as Rublík's, an attribution that is unconfirmed.
+"""
 
 from collections.abc import Callable
 from typing import Literal
@@ -148,7 +151,7 @@ def _declare(
         name=name,
         summary=summary,
         statistic="rank sum of the first group; Kruskal-Wallis Q for more than two",
-        citation="Rousson (2002)" if kind == "pc" else "Rublík",
+        citation="Rousson (2002)" if kind == "pc" else "Rublík (attribution unconfirmed)",
         embed=embed,
         designs=GROUPS,
         needs=(NEIGHBOUR_ROWS,) if pairwise else (),

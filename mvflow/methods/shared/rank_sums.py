@@ -81,7 +81,7 @@ def critical_range(groups: int, level: float) -> float:
 
 
 def differing_pairs(ranks: Floats, labels: Ints, level: float) -> list[tuple[int, int]]:
-    """Rublík's rule: the pairs beyond the critical range, once Kruskal-Wallis rejects by chi-square."""
+    """The pairs beyond the critical range, once Kruskal-Wallis rejects by chi-square."""
     sizes = np.bincount(labels)
     statistic = np.sum(np.bincount(labels, _standard_scores(ranks)) ** 2 / sizes)
     if special.chdtrc(len(sizes) - 1, statistic) >= level:

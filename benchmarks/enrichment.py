@@ -23,7 +23,7 @@ from scipy.stats import false_discovery_control
 import mvflow
 from benchmarks.common import CONTRAST, header, leukemia, row
 from mvflow.analysis.findings import describe
-from mvflow.stats.enrichment import enrichment_zscores, rotates
+from mvflow.stats.description.enrichment import enrichment_zscores, rotates
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.models.model import Model
 

@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc, stdtr
 
-from mvflow.analysis.contrasts import Contrast
+from mvflow.analysis.design.contrasts import Contrast
+from mvflow.analysis.design.selection import Selection
 from mvflow.analysis.reference import oriented
-from mvflow.analysis.selection import Selection
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import listing
 from mvflow.io.counts import DEPTH, THINNED_DEPTH
 from mvflow.io.labelled import CALENDAR
-from mvflow.stats.serial import serial_correlation
+from mvflow.stats.description.serial import serial_correlation
 
 
 def _words(pattern: str) -> re.Pattern[str]:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mvflow.analysis.contrasts import Compare, Contrast, ContrastMaker, compare_groups
-from mvflow.analysis.hypotheses import Hypothesis, build_hypotheses, match_sets
+from mvflow.analysis.design.contrasts import Compare, Contrast, ContrastMaker, compare_groups
+from mvflow.analysis.design.hypotheses import Hypothesis, build_hypotheses, match_sets
+from mvflow.analysis.design.observations import Rows, observe
+from mvflow.analysis.design.selection import Selection, in_natural_order
 from mvflow.analysis.noticing import notice_design
-from mvflow.analysis.observations import Rows, observe
-from mvflow.analysis.selection import Selection, in_natural_order
 from mvflow.analysis.settings import GROUPS_ONLY, Analysis
 from mvflow.analysis.source import Source
 from mvflow.arrays import Ints
@@ -19,7 +19,7 @@ from mvflow.errors import MvflowError, listing
 from mvflow.io.sets import FeatureSets, fitted, read_sets
 from mvflow.methods.procedure import Procedure
 from mvflow.methods.registry import refusal
-from mvflow.stats.distances import GIVEN
+from mvflow.stats.distance_names import GIVEN
 from mvflow.stats.missing import MissingValue, refuse
 from mvflow.stats.models.adjusted import is_approximate
 from mvflow.storage.fingerprint import file_fingerprint

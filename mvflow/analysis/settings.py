@@ -10,7 +10,7 @@ from mvflow.analysis.window_settings import Windows
 from mvflow.errors import MvflowError, nearest
 from mvflow.io.spec import MissingPolicy
 from mvflow.settings import Settings
-from mvflow.stats import distances
+from mvflow.stats import distance_names
 
 DEFAULT_METHOD = "adaptive"
 GROUPS_ONLY = (
@@ -58,8 +58,8 @@ def _as_switch(given: Any) -> Any:
 def distance_name(given: str | None) -> str | None:
     """As SciPy spells it; None for the default."""
     name = None if given is None else given.lower().replace("-", "").replace("_", "")
-    if name is not None and name not in distances.NAMES:
-        hint = nearest(distances.OTHER_SPELLINGS.get(name, name), sorted(distances.NAMES))
+    if name is not None and name not in distance_names.NAMES:
+        hint = nearest(distance_names.OTHER_SPELLINGS.get(name, name), sorted(distance_names.NAMES))
         raise MvflowError(
             f"'{given}' is not a known distance. {hint} For any other, give the matrix as a dataset "
             "with `distances: true`."

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mvflow.analysis.columns import EFFECTS
-from mvflow.analysis.observations import Rows
+from mvflow.analysis.design.observations import Rows
 from mvflow.analysis.reduction import chunk, combine, intervals_key
 from mvflow.analysis.source import InMemory, Source
 from mvflow.arrays import Floats, Ints
@@ -17,8 +17,8 @@ from mvflow.methods.base import Sample
 from mvflow.methods.measures import effect_size, r_squared
 from mvflow.methods.procedure import Procedure
 from mvflow.stats.counting import count
-from mvflow.stats.distances import GIVEN
-from mvflow.stats.effects import EffectSizes
+from mvflow.stats.description.effects import EffectSizes
+from mvflow.stats.distance_names import GIVEN
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.missing import drop_or_impute, refuse
 from mvflow.stats.models.adjusted import model_of

@@ -14,7 +14,7 @@ from mvflow.analysis.plan import Plan
 from mvflow.analysis.source import Source
 from mvflow.analysis.tasks import SCREENED_TOGETHER, Count, Stretch, Task, Tile
 from mvflow.arrays import Bools, Ints
-from mvflow.stats.effects import INTERVAL_REPLICATES
+from mvflow.stats.description.effects import INTERVAL_REPLICATES
 from mvflow.stats.forms import DENSE_ROWS
 from mvflow.stats.nulls import resampling_null
 from mvflow.stats.pvalues import STOP_AFTER

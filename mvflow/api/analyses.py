@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from mvflow.analysis.contrasts import compare_groups
+from mvflow.analysis.design.contrasts import compare_groups
+from mvflow.analysis.design.selection import Selection
 from mvflow.analysis.findings.background import wants_enrichment
 from mvflow.analysis.plan import Plan, make_plan
 from mvflow.analysis.results import to_dataset
 from mvflow.analysis.run import run_plan
-from mvflow.analysis.selection import Selection
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import InMemory, Source
 from mvflow.execution.runner import Runner

@@ -16,9 +16,9 @@ from mvflow.methods.base import Sample
 from mvflow.methods.measures import effect_size, r_squared
 from mvflow.methods.procedure import Procedure
 from mvflow.methods.registry import get_method
+from mvflow.stats.description.effects import EffectSizes
+from mvflow.stats.description.explanation import Explainer
 from mvflow.stats.differences import differences
-from mvflow.stats.effects import EffectSizes
-from mvflow.stats.explanation import Explainer
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.missing import MissingValue, drop_or_impute, refuse
 from mvflow.stats.nulls import MONTE_CARLO

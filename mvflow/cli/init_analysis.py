@@ -8,9 +8,9 @@ from typing import Any
 
 import xarray as xr
 
+from mvflow.analysis.design.selection import Selection
 from mvflow.analysis.noticing import Notice, is_subject, notices
 from mvflow.analysis.plan import Plan, make_plan
-from mvflow.analysis.selection import Selection
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import InStore
 from mvflow.errors import MvflowError, listing

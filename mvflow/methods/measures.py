@@ -5,8 +5,8 @@ import numpy as np
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import Unsuitable
 from mvflow.methods.base import Sample
+from mvflow.stats.description.effects import EffectSizes
 from mvflow.stats.distances import inner_products, squared_from
-from mvflow.stats.effects import EffectSizes
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.models.adjusted import Adjusted
 

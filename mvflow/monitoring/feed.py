@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from mvflow.analysis.hypotheses import match_sets
+from mvflow.analysis.design.hypotheses import match_sets
+from mvflow.analysis.design.selection import Selection
 from mvflow.analysis.plan import sets_of
-from mvflow.analysis.selection import Selection
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source
 from mvflow.arrays import Floats, Ints

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from mvflow.analysis.columns import COLUMNS, DIMS, OVERALL, empty_columns
+from mvflow.analysis.design.selection import Selection
 from mvflow.analysis.results import software_versions
-from mvflow.analysis.selection import Selection
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source
 from mvflow.errors import MvflowError

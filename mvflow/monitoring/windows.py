@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mvflow.analysis.contrasts import Comparisons, Contrast, ContrastMaker, Parts
-from mvflow.analysis.selection import Selection
+from mvflow.analysis.design.contrasts import Comparisons, Contrast, ContrastMaker, Parts
+from mvflow.analysis.design.selection import Selection
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source
 from mvflow.analysis.window_settings import Windows
@@ -18,7 +18,7 @@ from mvflow.arrays import Ints
 from mvflow.errors import MvflowError
 from mvflow.monitoring.feed import days_of
 from mvflow.monitoring.online.outages import weekday_of
-from mvflow.stats.serial import serial_correlation
+from mvflow.stats.description.serial import serial_correlation
 
 GROUPS = ["window", "baseline"]
 WAITING = "no window yet"

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import xarray as xr
 
+from mvflow.analysis.design.selection import Selection
 from mvflow.analysis.plan import procedures_of
-from mvflow.analysis.selection import Selection
 from mvflow.analysis.source import InStore, Source
 from mvflow.analysis.tiling import estimate
 from mvflow.api.analyses import plan_analysis

@@ -5,23 +5,7 @@ import numpy as np
 from mvflow.arrays import Floats
 from mvflow.errors import Unsuitable
 from mvflow.kernels.quadratic import double_centre
-
-GIVEN = "given"
-"""In place of a name: the values are themselves the distances between the rows."""
-
-_OF_PRESENCE = ("dice", "jaccard")
-_OF_ABUNDANCE = ("braycurtis", "jensenshannon")
-NAMES = (
-    *_OF_ABUNDANCE,
-    *_OF_PRESENCE,
-    *("canberra", "chebyshev", "cityblock", "correlation", "cosine", "euclidean", "hamming", "sqeuclidean"),
-)
-OTHER_SPELLINGS = {
-    "bray": "braycurtis",
-    "manhattan": "cityblock",
-    "l1": "cityblock",
-    "pearson": "correlation",
-}
+from mvflow.stats.distance_names import GIVEN, OF_ABUNDANCE, OF_PRESENCE
 
 
 def squared_distances_by(name: str, x: Floats) -> Floats:
@@ -30,13 +14,13 @@ def squared_distances_by(name: str, x: Floats) -> Floats:
 
     if name == GIVEN:
         return x * x
-    if name in _OF_ABUNDANCE and (x < 0).any():
+    if name in OF_ABUNDANCE and (x < 0).any():
         raise Unsuitable(
             f"`distance: {name}` is for counts or abundances, but some values are negative. "
             "Leave the data untransformed, or choose `cityblock`"
         )
     with np.errstate(divide="ignore", invalid="ignore"):
-        distances = squareform(pdist(x != 0 if name in _OF_PRESENCE else x, name))
+        distances = squareform(pdist(x != 0 if name in OF_PRESENCE else x, name))
     rows, others = np.nonzero(~np.isfinite(distances))
     if len(rows):
         kinds = np.unique(x, axis=0, return_inverse=True)[1]

@@ -11,7 +11,7 @@ from mvflow.analysis.source import Source
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import MvflowError, Unsuitable
 from mvflow.stats import missing
-from mvflow.stats.distances import GIVEN
+from mvflow.stats.distance_names import GIVEN
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.models.adjusted import Adjusted
 from mvflow.stats.schemes import Scheme

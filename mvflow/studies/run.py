@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from mvflow.analysis.design.selection import Selection
 from mvflow.analysis.plan import Plan, make_plan, procedures_of
 from mvflow.analysis.results import software_versions
-from mvflow.analysis.selection import Selection
 from mvflow.analysis.source import InMemory, Source
 from mvflow.errors import MvflowError
 from mvflow.execution.runner import Runner

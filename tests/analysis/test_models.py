@@ -15,8 +15,8 @@ from shared_data import shared
 import mvflow
 from mvflow import MvflowError
 from mvflow.analysis import tiling
+from mvflow.analysis.design.selection import Selection
 from mvflow.analysis.plan import make_plan
-from mvflow.analysis.selection import Selection
 from mvflow.analysis.settings import Analysis
 from mvflow.methods.registry import all_methods
 from mvflow.report.text.methods_text import methods_paragraph

@@ -10,8 +10,8 @@ from scipy.stats.contingency import chi2_contingency, crosstab
 
 import mvflow
 from mvflow.analysis import noticing
+from mvflow.analysis.design.selection import Selection
 from mvflow.analysis.plan import make_plan
-from mvflow.analysis.selection import Selection
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import InMemory
 

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 from mvflow.kernels.set_scores import binned_scores, tally_sums
-from mvflow.stats import features
-from mvflow.stats.enrichment import enrichment_zscores
+from mvflow.stats.description import features
+from mvflow.stats.description.enrichment import enrichment_zscores
+from mvflow.stats.description.themes import representatives
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.models.model import Model
-from mvflow.stats.themes import representatives
 
 
 def model_of(labels, **scheme):

@@ -11,8 +11,8 @@ import xarray as xr
 from scipy import stats
 
 from mvflow import MvflowError
+from mvflow.analysis.design.selection import Selection
 from mvflow.analysis.plan import make_plan
-from mvflow.analysis.selection import Selection
 from mvflow.analysis.source import InMemory
 from mvflow.execution.checkpoints import Checkpoints
 from mvflow.execution.runner import Runner

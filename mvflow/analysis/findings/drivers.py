@@ -13,7 +13,7 @@ from mvflow.analysis.tasks import Tile
 from mvflow.analysis.tiling import Cost, pieces
 from mvflow.arrays import Bools
 from mvflow.execution.runner import Arrays
-from mvflow.stats.explanation import Explainer
+from mvflow.stats.description.explanation import Explainer
 from mvflow.stats.forms import DENSE_ROWS
 
 

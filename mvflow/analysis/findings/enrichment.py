@@ -18,8 +18,8 @@ from mvflow.analysis.source import Source
 from mvflow.analysis.tasks import Tile
 from mvflow.arrays import Floats
 from mvflow.execution.runner import Arrays
-from mvflow.stats.enrichment import REPLICATES, enrichment_zscores, rotates
-from mvflow.stats.features import Units
+from mvflow.stats.description.enrichment import REPLICATES, enrichment_zscores, rotates
+from mvflow.stats.description.features import Units
 from mvflow.stats.multiplicity import false_discovery_rate
 
 _LARGEST_ZSCORE = 37.0

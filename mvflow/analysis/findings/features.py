@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from mvflow.analysis import tiling
-from mvflow.analysis.contrasts import Contrast
+from mvflow.analysis.design.contrasts import Contrast
 from mvflow.analysis.plan import Plan
 from mvflow.analysis.reduction import Reduce
 from mvflow.analysis.reference import oriented
@@ -16,7 +16,7 @@ from mvflow.analysis.source import Source
 from mvflow.analysis.tasks import Tile
 from mvflow.arrays import Bools, Floats, Ints
 from mvflow.execution.runner import Arrays
-from mvflow.stats import features
+from mvflow.stats.description import features
 from mvflow.stats.missing import drop_or_impute
 
 _SECONDS_A_VALUE = 3e-8

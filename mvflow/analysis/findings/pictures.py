@@ -16,7 +16,7 @@ from mvflow.analysis.tiling import TASK_SECONDS, pieces
 from mvflow.execution.runner import Arrays
 from mvflow.methods.measures import ordination
 from mvflow.methods.procedure import Procedure
-from mvflow.stats.effects import thinned
+from mvflow.stats.description.effects import thinned
 from mvflow.stats.models.observed import ModelTest
 
 

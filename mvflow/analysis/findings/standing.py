@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mvflow.analysis.contrasts import Contrast
+from mvflow.analysis.design.contrasts import Contrast
 from mvflow.analysis.findings.background import has_features, wants_enrichment
 from mvflow.analysis.findings.enrichment import fill_enrichment
 from mvflow.analysis.findings.feature_table import MOST_ROWS, packed_features, packed_part
@@ -16,7 +16,7 @@ from mvflow.analysis.plan import Plan
 from mvflow.analysis.reduction import Reduce, records
 from mvflow.analysis.reference import oriented, reference_name
 from mvflow.analysis.results import Table
-from mvflow.stats.features import directions
+from mvflow.stats.description.features import directions
 
 
 def fill_standing(plan: Plan, table: Table, reduce: Reduce) -> dict[str, Any]:

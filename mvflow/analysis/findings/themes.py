@@ -16,9 +16,9 @@ from mvflow.analysis.source import Source
 from mvflow.analysis.tasks import Tile
 from mvflow.arrays import Ints
 from mvflow.execution.runner import Arrays
-from mvflow.stats.effects import thinned
-from mvflow.stats.features import adjusted
-from mvflow.stats.themes import representatives
+from mvflow.stats.description.effects import thinned
+from mvflow.stats.description.features import adjusted
+from mvflow.stats.description.themes import representatives
 
 _MAPPED_THEMES, _MAPPED_FEATURES, _MAPPED_ROWS = 12, 60, 200
 _MAPPED_OF_A_THEME = 20

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import xarray as xr
 
-from mvflow.analysis.selection import Selection
+from mvflow.analysis.design.selection import Selection
 from mvflow.errors import listing
 
 _COMPARED = 32

@@ -4,7 +4,7 @@ import json
 
 from mvflow.report.text.words import counted, joined
 from mvflow.report.view import OVERALL, View
-from mvflow.stats.distances import GIVEN
+from mvflow.stats.distance_names import GIVEN
 
 
 def spoken(column: str) -> str:

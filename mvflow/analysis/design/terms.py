@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mvflow.analysis.selection import Selection, in_natural_order
+from mvflow.analysis.design.selection import Selection, in_natural_order
 from mvflow.analysis.settings import Analysis
 from mvflow.arrays import Bools, Floats, Ints
 from mvflow.errors import MvflowError, listing, nearest

@@ -9,7 +9,7 @@ from scipy.special import fdtri, log_ndtr, ndtri, ndtri_exp
 
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.set_scores import binned_scores, tally_sums
-from mvflow.stats.features import Prior, Squares, sums_of_squares
+from mvflow.stats.description.features import Prior, Squares, sums_of_squares
 from mvflow.stats.models.model import Model
 
 REPLICATES = 2048

@@ -12,8 +12,8 @@ from scipy.special import chdtrc, erfc, fdtrc, ndtr
 from mvflow.arrays import Bools, Floats, Ints
 from mvflow.kernels.distances import squared_distances
 from mvflow.kernels.midranks import score_ranks
-from mvflow.stats.effects import thinned
-from mvflow.stats.features import Prior, Units, sums_of_squares
+from mvflow.stats.description.effects import thinned
+from mvflow.stats.description.features import Prior, Units, sums_of_squares
 from mvflow.stats.forms import Gram, Quadratic
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.models.model import Model

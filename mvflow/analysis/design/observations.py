@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mvflow.analysis.selection import Selection
+from mvflow.analysis.design.selection import Selection
+from mvflow.analysis.design.terms import lacks_value, model_columns
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source, canonical_order
-from mvflow.analysis.terms import lacks_value, model_columns
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import MvflowError, listing, nearest
 from mvflow.stats.differences import differences

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mvflow.analysis.columns import OVERALL
-from mvflow.analysis.observations import Rows
-from mvflow.analysis.selection import Selection
+from mvflow.analysis.design.observations import Rows
+from mvflow.analysis.design.selection import Selection
+from mvflow.analysis.design.terms import MOST_LEVELS, Term, Terms, direction_of, levels_of
 from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source
-from mvflow.analysis.terms import MOST_LEVELS, Term, Terms, direction_of, levels_of
 from mvflow.arrays import Ints
 from mvflow.errors import MvflowError, listing
 from mvflow.stats.grouping import Grouping

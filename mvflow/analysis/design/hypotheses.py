@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mvflow.analysis.selection import Selection
+from mvflow.analysis.design.selection import Selection
 from mvflow.arrays import Ints
 from mvflow.errors import MvflowError, listing
 from mvflow.io.sets import FeatureSets, fitted

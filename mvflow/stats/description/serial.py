@@ -3,7 +3,7 @@
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
-from mvflow.stats.explanation import location_ranks
+from mvflow.stats.description.explanation import location_ranks
 
 _SHUFFLES = 499
 

@@ -1,0 +1,1 @@
+"""What a difference is like: its size, its features, and the sets that stand out."""

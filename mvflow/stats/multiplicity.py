@@ -6,12 +6,15 @@ from mvflow.arrays import Floats
 
 
 def false_discovery_rate(pvalues: Floats, rule: str) -> Floats:
-    """Benjamini and Hochberg (1995) for `bh`; Benjamini and Yekutieli (2001) for `by`."""
-    if len(pvalues) == 1:
-        return pvalues.copy()
-    from scipy.stats import false_discovery_control
+    """Benjamini and Hochberg (1995) for `bh`; Benjamini and Yekutieli (2001) for `by`.
 
-    return false_discovery_control(pvalues, method=rule)
+    SciPy has these too, but importing `scipy.stats` is a noticeable part of a small run.
+    """
+    order, ranks = np.argsort(pvalues), np.arange(1, len(pvalues) + 1)
+    scaled = pvalues[order] * (len(pvalues) / ranks) * (np.sum(1 / ranks) if rule == "by" else 1.0)
+    adjusted = np.empty(len(pvalues))
+    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return np.minimum(adjusted, 1.0)
 
 
 def holm(pvalues: Floats) -> Floats:

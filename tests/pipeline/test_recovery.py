@@ -118,7 +118,11 @@ def test_earlier_outputs_survive_a_full_disk_and_a_damaged_store_is_rebuilt(proj
     def kept():
         """Snakemake removes the table of a job that it runs again, so nobody reads a stale one."""
         stamps = project.stamps().items()
-        return {path: at for path, at in stamps if path.name not in ("results.tsv", "features.tsv") and path.parts[0] != "datasets"}
+        return {
+            path: at
+            for path, at in stamps
+            if path.name not in ("results.tsv", "features.tsv") and path.parts[0] != "datasets"
+        }
 
     pvalues, before = project.pvalues(), kept()
 

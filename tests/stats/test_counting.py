@@ -11,7 +11,7 @@ from mvflow.stats import observed
 from mvflow.stats.counting import count
 from mvflow.stats.forms import Combination, Gram, Matrix, Quadratic, Radial
 from mvflow.stats.grouping import Grouping
-from mvflow.stats.multiplicity import holm, step_down
+from mvflow.stats.multiplicity import false_discovery_rate, holm, step_down
 from mvflow.stats.nulls import Replicates
 from mvflow.stats.pvalues import STOP_AFTER, resampled_pvalues
 from mvflow.stats.scoring import GramStack, score_batch
@@ -204,3 +204,12 @@ def test_a_score_that_no_labelling_moves_is_never_the_largest(half):
     x = np.where(np.arange(2 * half) == 3, 0.7, 0.1)[:, None]
     test = observed.Test(Quadratic(kernel=Gram(x)), Grouping.build(np.arange(2).repeat(half)), 0)
     assert test.zscores()[0] < -30
+
+
+@pytest.mark.parametrize("rule", ["bh", "by"])
+@pytest.mark.parametrize("size", [1, 2, 500])
+def test_the_false_discovery_rate_is_scipys_to_the_last_bit(rule, size):
+    pvalues = (np.random.default_rng(size).random(size) ** 4).round(3)
+    np.testing.assert_array_equal(
+        false_discovery_rate(pvalues, rule), stats.false_discovery_control(pvalues, method=rule)
+    )

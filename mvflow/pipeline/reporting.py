@@ -15,7 +15,7 @@ from mvflow.report.html.page import render_report
 from mvflow.report.run import Failure, Run
 from mvflow.report.summary import as_tsv, summary_table
 from mvflow.report.text.plain import answer_text, lead_text
-from mvflow.report.text.pooled import pooled_answer
+from mvflow.report.text.pooled import pooled_answer, pooled_comparisons
 from mvflow.report.view import View
 from mvflow.storage.files import write_whole
 from mvflow.storage.fingerprint import digest
@@ -68,11 +68,9 @@ def _tell_what_stands_out(run: Run) -> None:
     told = 0
     for (analysis, dataset), results in run.results.items():
         if "n_datasets" in results:
-            log.info(
-                "\n%s, all datasets together\n%s\n",
-                analysis,
-                answer_text(pooled_answer(View(results), 0).as_answer()),
-            )
+            view = View(results, analysis)
+            for c, title in pooled_comparisons(view):
+                log.info("\n%s\n%s\n", title, answer_text(pooled_answer(view, c).as_answer()))
         elif analysis not in pooled and told < _TOLD and "enrichment" in results.attrs:
             log.info("\n%s on %s\n%s\n", analysis, dataset, lead_text(results))
             told += 1

@@ -68,5 +68,5 @@ def test_a_git_url_on_the_oldest_python_with_the_lowest_declared_versions(tmp_pa
     profile = ["--profile", ROOT / "workflow/profiles/slurm", "--snakefile", os.devnull]
     subprocess.run([programs / "snakemake", *profile, "--dry-run"], cwd=work, check=True)
     # The example reads no store of a user's, and none of the optional formats.
-    readers = [ROOT / "tests/storage/test_strict_zarr.py", ROOT / "tests/io/test_formats.py"]
+    readers = [ROOT / "tests/storage/test_strict_zarr.py", ROOT / "tests/io/readers/test_formats.py"]
     subprocess.run([programs / "pytest", *readers], cwd=work, check=True)

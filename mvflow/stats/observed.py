@@ -1,7 +1,8 @@
 """A form meets its observed labels: the score to beat, and what beats it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -39,15 +40,7 @@ class Test:
         self.component = ""
         if isinstance(form, Combination):
             self.parts = [_observe(part, grouping) for part in form.parts.values()]
-            for name, part in zip(form.parts, self.parts, strict=True):
-                if form.offsets.get(name):
-                    part.moments = lowered(self.moments(part), form.offsets[name])
-            zscores = self.zscores()
-            score = max(zscores)
-            self.component = list(form.parts)[zscores.index(score)]
-            for part, zscore in zip(self.parts, zscores, strict=True):
-                if zscore < score:
-                    part.threshold = from_normal(score - TIE, *self.moments(part)) - part.tolerance
+            score, self.component = take_largest(form, self.parts, self.moments)
         else:
             assert isinstance(form, Quadratic | General)
             self.parts = [_observe(form, grouping)]
@@ -93,7 +86,25 @@ class Test:
         )
 
 
-def lowered(moments: Moments, offset: float) -> Moments:
+def take_largest(
+    form: Combination, parts: Sequence[Any], moments: Callable[[Any], Moments]
+) -> tuple[float, str]:
+    """The largest z-score of the parts, after their offsets, and its name.
+
+    The other parts get the thresholds at which they would reach it. Parts are those of groups or of a model.
+    """
+    for name, part in zip(form.parts, parts, strict=True):
+        if form.offsets.get(name):
+            part.moments = _lowered(moments(part), form.offsets[name])
+    zscores = [to_normal(part.score, *moments(part)) for part in parts]
+    score = max(zscores)
+    for part, zscore in zip(parts, zscores, strict=True):
+        if zscore < score:
+            part.threshold = from_normal(score - TIE, *moments(part)) - part.tolerance
+    return score, list(form.parts)[zscores.index(score)]
+
+
+def _lowered(moments: Moments, offset: float) -> Moments:
     """The moments under which every score's z-score is exactly `offset` less.
 
     A z-score is a * cbrt(score - origin) - (6 / skewness - skewness / 6). Only the last term changes.

@@ -10,12 +10,12 @@ from scipy import sparse
 
 from mvflow.analysis.columns import COLUMNS, DIMS, POOLED_COLUMNS, empty_columns
 from mvflow.analysis.corrections import FDR_NAMES
+from mvflow.analysis.results import Table
 from mvflow.errors import listing
 from mvflow.stats.description.themes import representatives
 from mvflow.stats.multiplicity import false_discovery_rate, holm
 from mvflow.stats.pooling import partial_conjunctions, replications
 
-Table = dict[str, np.ndarray]
 _AVERAGED = ("effect_size", "r_squared", "enrichment")
 
 

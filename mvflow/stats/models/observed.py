@@ -12,12 +12,12 @@ import numpy as np
 
 from mvflow.arrays import Floats
 from mvflow.errors import Unsuitable
-from mvflow.kernels.tally import from_normal, to_normal
+from mvflow.kernels.tally import to_normal
 from mvflow.stats.forms import Combination, Form, Gram, Kernel, Matrix, Observed, Quadratic
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.models.model import Model
 from mvflow.stats.moments import PILOT_SIZE, Moments
-from mvflow.stats.observed import lowered
+from mvflow.stats.observed import take_largest
 from mvflow.stats.schemes import PILOT
 from mvflow.stats.scoring import TIE, dense, kernel_squares
 
@@ -50,15 +50,7 @@ class ModelTest:
         self.component = ""
         if isinstance(form, Combination):
             self.parts = [_observe(part.kernel, model) for part in form.parts.values()]
-            for name, part in zip(form.parts, self.parts, strict=True):
-                if form.offsets.get(name):
-                    part.moments = lowered(self.moments(part), form.offsets[name])
-            zscores = self.zscores()
-            score = max(zscores)
-            self.component = list(form.parts)[zscores.index(score)]
-            for part, zscore in zip(self.parts, zscores, strict=True):
-                if zscore < score:
-                    part.threshold = from_normal(score - TIE, *self.moments(part)) - part.tolerance
+            score, self.component = take_largest(form, self.parts, self.moments)
         elif isinstance(form, Quadratic):
             self.parts = [_observe(form.kernel, model)]
             score = float(self._pseudo_f(np.array(self.parts[0].score)))

@@ -75,7 +75,7 @@ def run(
         print(line)
     print(f"Report:  {launch.layout.report}\nSummary: {launch.layout.summary}")
     if signal_findings and (new := launch.new_findings()):
-        print(f"{new:,} new findings or incidents: see {launch.layout.changes}")
+        print(f"New findings or incidents: {new:,}. See {launch.layout.changes}")
         raise typer.Exit(NEW_FINDING)
 
 

@@ -21,6 +21,7 @@ FORMAT_VERSION = 1
 _IDENTITY = ("analysis", "dataset", "hypothesis", "comparison", "method")
 _INCIDENT = ("analysis", "dataset", "kind", "reason", "direction", "raised")
 _VALUES = ("pvalue", "pvalue_fdr", "pvalue_fwer", "effect_size", "difference")
+_WITHDRAWN = "Withdrawn, since the data or the settings have changed: "
 
 Watched = dict[tuple[str, str], dict[str, Any]]
 
@@ -54,31 +55,39 @@ class Changes:
         states = {place: state for place, each in results.items() if (state := watched(each))}
         self.remembered = {
             "incidents": self._add_incidents(states, earlier.get("incidents", []), failed),
-            "unwatched": self._add_unwatched(states, earlier.get("unwatched", []), failed),
+            "unwatched": self._add_unwatched(states, earlier.get("unwatched", [])),
         }
 
     def _add_incidents(self, states: Watched, earlier: list[Any], failed: set[tuple[str, str]]) -> list[Any]:
-        """Returns what to remember: each incident's identity, and the incident itself while it is open."""
+        """Returns what to remember: each incident's identity, and the incident itself while it is open.
+
+        Those of an analysis that has no results now have not ended, and are not new when it is back.
+        """
         before = {tuple(identity): was_open for identity, was_open in earlier}
         now = {tuple(each[key] for key in _INCIDENT): each for each in _entries(states, "incidents")}
-        held = {identity: each for identity, each in before.items() if identity[:2] in failed}
+        held = {identity: each for identity, each in before.items() if identity[:2] not in states}
         lasting = held | {identity: None if each["end"] else each for identity, each in now.items()}
         self.content |= {
             "new_incidents": [each for identity, each in now.items() if identity not in before],
-            "open_incidents": [each for each in lasting.values() if each],
+            "open_incidents": [
+                each
+                for identity, each in lasting.items()
+                if each and (identity in now or identity[:2] in failed)
+            ],
             "ended_incidents": [
                 now.get(identity)
-                or each | {"outcome": "withdrawn", "description": f"No longer so: {each['description']}"}
+                or each | {"outcome": "withdrawn", "description": _WITHDRAWN + each["description"]}
                 for identity, each in before.items()
                 if each and not lasting.get(identity)
             ],
         }
         return list(lasting.items())
 
-    def _add_unwatched(self, states: Watched, earlier: list[Any], failed: set[tuple[str, str]]) -> list[Any]:
+    def _add_unwatched(self, states: Watched, earlier: list[Any]) -> list[Any]:
         """Returns what to remember: each cause with each sensor or window that it concerns."""
         before = set(map(tuple, earlier))
-        now, self.content["unwatched"] = {identity for identity in before if identity[:2] in failed}, []
+        now = {identity for identity in before if identity[:2] not in states}
+        self.content["unwatched"] = []
         for each in _entries(states, "unwatched"):
             names = each["sensors"] + each.get("windows", []) or [""]
             own = {(each["analysis"], each["dataset"], each["cause"], name) for name in names}

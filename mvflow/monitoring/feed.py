@@ -65,7 +65,7 @@ class Feed:
         every_day, kept = days_of(selection), selection.kept[selection.observations]
         kept = kept[np.argsort(every_day[kept], kind="stable")]
         days, starts = np.unique(every_day[kept], return_index=True)
-        notes = ["Observations of the same date are averaged."] * (len(days) < len(kept))
+        notes = list[str]()
 
         dims, members = selection.feature_dims, dict[str, Ints]()
         if (sets := sets_of(analysis)) is not None:

@@ -11,8 +11,8 @@ import xarray as xr
 from mvflow.monitoring import wording
 from mvflow.monitoring.online import spells
 from mvflow.monitoring.online.state import Spell, State
+from mvflow.monitoring.wording import ATTRIBUTE
 
-ATTRIBUTE = "monitoring"
 INCIDENT_COLUMNS = {
     "kind": "`network`, `sensor` or `outage`.",
     "sensors": "The sensors concerned, the most affected first.",

@@ -14,9 +14,10 @@ from mvflow.analysis.source import Source
 from mvflow.errors import MvflowError
 from mvflow.monitoring import coverage
 from mvflow.monitoring.feed import Feed
-from mvflow.monitoring.incidents import ATTRIBUTE, date_of, incidents_of
+from mvflow.monitoring.incidents import date_of, incidents_of
 from mvflow.monitoring.nights import STATE, Night, catch_up
 from mvflow.monitoring.online.state import Spell
+from mvflow.monitoring.wording import ATTRIBUTE
 
 _USED = {"windows", "where", "sets", "ignore_case", "missing", "memory_mb", "strata", "over"}
 _OF_TESTS = {
@@ -30,15 +31,19 @@ _OF_TESTS = {
     "fwer",
     "enrichment",
 }
+_AVERAGED = (
+    "Observations of the same date are averaged. If they are the readings of a day, name their column in the "
+    "dataset's `time`: daily patterns, clocks and stuck sensors are then watched too."
+)
 
 
 def check_watch(selection: Selection, analysis: Analysis) -> Feed:
     """Raises for settings that have no meaning with `alarms_per_year`. Those that are harmless get a note."""
     given = analysis.model_dump(exclude_defaults=True).keys()
-    for name in sorted(
-        given - _USED - _OF_TESTS | ({"enrichment"} if analysis.enrichment is True else set())
-    ):
-        raise MvflowError(f"`{name}` has no meaning with `windows: {{alarms_per_year: ...}}`. Remove it.")
+    if refused := sorted(given - _USED - _OF_TESTS) + ["enrichment"] * (analysis.enrichment is True):
+        raise MvflowError(
+            f"`{refused[0]}` has no meaning with `windows: {{alarms_per_year: ...}}`. Remove it."
+        )
     if others := [name for name in analysis.strata if name.casefold() != "weekday"]:
         raise MvflowError(
             f"strata: with `alarms_per_year`, weekday and season are allowed for, and '{others[0]}' cannot be. "
@@ -91,7 +96,7 @@ def run_watch(
             "versions": software_versions(),
             "citations": [],
             "notes": feed.notes + night.notes,
-            "warnings": [],
+            "warnings": [_AVERAGED] * any(len(rows) > 1 for rows in feed.rows),
         },
     )
     results = _with_incidents(results, night, feed, analysis, coverage.calibrated_gaps(night))

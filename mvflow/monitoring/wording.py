@@ -4,7 +4,10 @@ from typing import Any
 
 from mvflow.errors import listing
 
-_LISTED = 8
+ATTRIBUTE = "monitoring"
+"""Of the results: the incidents, and what is not watched, as JSON."""
+_LISTED, _LISTED_PAST = 8, 3
+"""In the terminal, where what is over must not bury what is open."""
 _OUTCOMES = {
     "new normal": " It has lasted, and is now the baseline.",
     "overtaken": " Another incident then took over.",
@@ -80,17 +83,19 @@ def terminal_lines(changes: dict[str, Any], fresh: bool) -> list[str]:
     new = changes.get("new_incidents", []) if fresh else []
     lasting = changes.get("open_incidents", [])
     groups = {
-        "New": [each for each in lasting if each in new],
-        "Still open": [each for each in lasting if each not in new],
-        "New, and already over": [each for each in new if each["end"]],
-        "Ended": changes.get("ended_incidents", []) if fresh else [],
-        "Not watched": changes.get("unwatched", []),
+        "New": ([each for each in lasting if each in new], _LISTED),
+        "Still open": ([each for each in lasting if each not in new], _LISTED),
+        "Not watched": (changes.get("unwatched", []), _LISTED),
+        "Ended": (changes.get("ended_incidents", []) if fresh else [], _LISTED),
+        "New, and already over": ([each for each in new if each["end"]], _LISTED_PAST),
     }
     lines = []
-    for label, entries in groups.items():
-        for each in entries[::-1][:_LISTED]:
+    for label, (entries, most) in groups.items():
+        for each in entries[::-1][:most]:
             kind = f", {each['kind']}" if "kind" in each else ""
             lines.append(f"{label} ({each['analysis']} on {each['dataset']}{kind}): {each['description']}")
-        if entries[_LISTED:]:
-            lines.append(f"{label}: {len(entries) - _LISTED:,} more, in changes.json.")
+            if label == "New":
+                lines.append(f"  {advice(each)}")
+        if entries[most:]:
+            lines.append(f"{label}: {len(entries) - most:,} more, in changes.json.")
     return ["".join(c if c.isprintable() else " " for c in line) for line in lines]

@@ -17,12 +17,14 @@ from pathlib import Path
 from mvflow.bundled_files import bundled
 from mvflow.config.model import Config
 from mvflow.errors import MvflowError
-from mvflow.monitoring.wording import signals, terminal_lines
+from mvflow.monitoring.wording import ATTRIBUTE, signals, terminal_lines
 from mvflow.pipeline.display import Display
 from mvflow.pipeline.layout import REPORT
 from mvflow.pipeline.rules import ONLY_LOOKING, runs
 from mvflow.pipeline.run import Run
+from mvflow.report.text.incidents import extent, headline
 from mvflow.storage.files import unwritable
+from mvflow.storage.manifest import stored_attrs
 
 _ALWAYS = ("--workflow-profile", "none", "--nolock", "--scheduler", "greedy", "--nocolor")
 _ROOM_BYTES = 2**20
@@ -86,7 +88,7 @@ class Launch(Run):
         super().__init__(config)
         self.options = options
         self.stopped_by: int | None = None
-        self._earlier_changes = self._changes()
+        self._earlier_changes, self._up_to_date = self._changes(), False
         self.jobs.key(REPORT)  # raises for missing files, before anything is written
 
     def look(self) -> bool:
@@ -104,6 +106,7 @@ class Launch(Run):
         self.lock(wait)
         self._earlier_changes, outdated = self._changes(), self.jobs.outdated()
         if not outdated and not always:
+            self._up_to_date = True
             return False
         log = self.layout.logs / "snakemake.log"
         try:
@@ -129,6 +132,7 @@ class Launch(Run):
             self.report_failures()
             said = "".join(f"  {line[:300]}\n" for line in log.read_text("utf-8").splitlines()[-12:] if line)
             raise MvflowError(f"Snakemake stopped early:\n{said}See {log}. Run again to resume.")
+        self._up_to_date = True
         return bool(outdated or self.display.total)
 
     def new_findings(self) -> int:
@@ -140,9 +144,20 @@ class Launch(Run):
 
     def incident_lines(self) -> list[str]:
         """What monitoring has to say, even after a run with nothing to do."""
+        lines = self._verdicts_of_monitors() if self._up_to_date else []
         with contextlib.suppress(ValueError):
-            return terminal_lines(json.loads(self._changes()), self._changes() != self._earlier_changes)
-        return []
+            lines += terminal_lines(json.loads(self._changes()), self._changes() != self._earlier_changes)
+        return lines
+
+    def _verdicts_of_monitors(self) -> list[str]:
+        """Silence could not tell a sound network from a feed that has stopped."""
+        lines = []
+        for job in self.jobs.computing:
+            windows = self.jobs.config.analyses[job.name].windows if job.rule == "analyse" else None
+            if windows and windows.alarms_per_year and (attrs := stored_attrs(self.layout.store(job))):
+                state = json.loads(attrs[ATTRIBUTE])
+                lines.append(f"{job.title}: {headline(state)} Watched: {extent(state)}")
+        return lines
 
     def _changes(self) -> bytes:
         return self.layout.changes.read_bytes() if self.layout.changes.exists() else b""

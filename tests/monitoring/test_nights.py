@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import xarray as xr
 from arrays import daily
 from networks import counts, noise, told
 
@@ -106,6 +107,37 @@ def test_an_incident_is_news_once_and_so_is_its_end(tmp_path):
     sizes, text = record(61)
     assert sizes == (1, 1, 0, 1)
     assert "New (watch on net, outage): f002" in text
+    assert "Check power and the connection" in text
     assert record(62, failed=True)[0] == record(63)[0] == (0, 1, 0, 0)
     assert record(70)[0] == (0, 0, 1, 0)
     assert record(75)[0] == (0, 0, 0, 0)
+
+
+def test_a_run_without_the_monitor_neither_ends_its_incidents_nor_makes_them_new(tmp_path):
+    values = noise(63)
+    values[60:, 2] = np.nan
+    monitored = {("watch", "net"): night(daily(values))}
+
+    def record(results):
+        (changes := Changes(results, [], tmp_path)).record(tmp_path / "changes.json")
+        return [len(changes.content[f"{key}_incidents"]) for key in ("new", "open", "ended")]
+
+    assert [record(monitored), record({}), record(monitored)] == [[1, 1, 0], [0, 0, 0], [0, 1, 0]]
+
+
+def test_what_is_over_does_not_bury_what_is_open(tmp_path):
+    values = noise(63)
+    values[20:60:4, 1] = values[60:, 2] = np.nan
+    lines = terminal_lines(Changes({("watch", "net"): night(daily(values))}, [], tmp_path).content, True)
+    assert "f002 sent no readings" in lines[0]
+    assert sum("f001" in line for line in lines) == 3
+    assert lines[-1] == "New, and already over: 7 more, in changes.json."
+
+
+def test_readings_that_were_not_folded_into_days_draw_a_warning():
+    times = np.arange("2024-01-01", "2024-01-11", dtype="M8[h]").astype("M8[ns]")
+    rows = xr.DataArray(
+        np.random.default_rng(0).normal(size=(240, 3)), {"sample": times, "feature": [*"abc"]}
+    )
+    assert "the dataset's `time`" in night(rows).attrs["warnings"][0]
+    assert night(daily(noise(10))).attrs["warnings"] == []

@@ -37,6 +37,11 @@ def test_each_outage_is_signalled_once(project):
 
     table[:-4].to_csv(project.folder / "net.csv")
     assert "too little history" in project.run("--signal-findings")
+    quiet = project.run("--signal-findings")
+    assert "watch on net: Nothing is open" in quiet
+    assert f"to {times[-5].date()}." in quiet
+    (project.folder / "net.csv").write_text("")
+    assert "Nothing is open" not in project.run(status=1)
     table.to_csv(project.folder / "net.csv")
     assert "b sent no readings" in project.run("--signal-findings", status=3)
     assert (news(), mvflow.open_results(store).attrs["days_computed"]) == (["blank"], 1)

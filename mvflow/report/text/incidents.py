@@ -1,10 +1,12 @@
-"""What is wrong with a monitored network now, in words."""
+"""What is wrong with a monitored network now, in words. Imports nothing heavy."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mvflow.monitoring.wording import advice
-from mvflow.report.text.answer import Answer
 from mvflow.report.text.words import counted, joined
+
+if TYPE_CHECKING:
+    from mvflow.report.text.answer import Answer
 
 _LISTED = 10
 MONITORING_METHOD = (
@@ -61,7 +63,9 @@ def extent(watched: dict[str, Any]) -> str:
     return text
 
 
-def incident_answer(watched: dict[str, Any]) -> Answer:
+def incident_answer(watched: dict[str, Any]) -> "Answer":
+    from mvflow.report.text.answer import Answer
+
     lasting = open_incidents(watched)
     lines = [
         (each["kind"].capitalize(), f"{each['description']} {advice(each)}") for each in lasting[:_LISTED]

@@ -29,7 +29,14 @@ def choose(shapes: Mapping[str, Sequence[int]], spec: DatasetSpec, source: str) 
     """The variable to read: the one that `value` names, or else the only one with two or more dimensions."""
     found = [name for name, shape in shapes.items() if len(shape) > 1]
     if not found:
-        raise MvflowError(f"{source} holds no array of numbers with two or more dimensions. Check the path.")
+        raise MvflowError(
+            f"{source} holds no array of numbers with two or more dimensions. "
+            + (
+                f"If {listing(shapes)} are series, save them as one array, or as a table."
+                if shapes
+                else "Check the path."
+            )
+        )
     if spec.value is not None:
         if spec.value not in found:
             raise unknown_name(f"`value`: {source} has no array '{spec.value}'.", spec.value, found)
@@ -139,11 +146,12 @@ def _fold_series(
     limits.check_shape(source, variable.shape, in_memory=True)
     time, sensor = map(str, variable.dims)
     time = spec.time[0] if spec.time else time
-    sensors = as_text(coords[sensor][1]) if sensor in coords else numbered(variable.shape[1])
+    sensors = _sensor_names(sensor, variable.shape[1], coords, spec, notes)
     if time in coords and coords[time][1].dtype.kind == "M":
         if np.isnat(times := coords[time][1]).any():
             raise MvflowError(f"{source}: {np.isnat(times).sum():,} of the times are missing. Remove them.")
-        clock = times.astype("datetime64[s]").astype(np.int64)
+        # Times stored as fractions of a day can fall just short of their second.
+        clock = (times + np.timedelta64(500, "ms")).astype("datetime64[s]").astype(np.int64)
         stamps = localised(clock, np.full(len(clock), np.nan), spec, source, notes)
     elif spec.step is not None:
         if (start := spec.start or date_in_name(source)) is None:
@@ -154,3 +162,13 @@ def _fold_series(
     else:
         raise MvflowError(f"{source} has no timestamps along '{time}'. Set `start` and `step`.")
     return fold(stamps, variable.values, sensors, spec, source, notes)
+
+
+def _sensor_names(dim: str, size: int, coords: Coords, spec: DatasetSpec, notes: list[str]) -> np.ndarray:
+    """The CF conventions keep stations' names in a variable of their own, padded with spaces in classic NetCDF."""
+    own = [name for name, (on, _) in coords.items() if on == dim]
+    if (name := spec.id if spec.id in own else dim) in own:
+        return as_text(text.strip() for text in as_text(coords[name][1]))
+    if texts := [name for name in own if coords[name][1].dtype.kind in "OSU"]:
+        notes.append(f"The sensors were numbered from 0. `id: {texts[0]}` would name them.")
+    return numbered(size)

@@ -1,5 +1,6 @@
 """Arrays that name their own dimensions: Zarr 2 and 3, and NetCDF."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -14,6 +15,8 @@ from mvflow.io.parsing.validity import Validity
 from mvflow.io.readers.arrays import arrange, choose
 from mvflow.io.spec import DatasetSpec
 from mvflow.storage import lazy
+
+_ZONED = re.compile(r":[\d.]+ ?(Z|UTC|[+-][\d:]+)$")
 
 
 def read_netcdf(path: str, spec: DatasetSpec) -> xr.DataArray:
@@ -117,6 +120,11 @@ def _from_dataset(
             for key, v in ds.variables.items()
             if v.ndim == 1 and v.dims[0] in own
         }
+    for key in spec.time:
+        if key in ds.variables and _ZONED.search(units := str(ds[key].encoding.get("units"))):
+            notes.append(
+                f"'{key}' counts {units}, so days and times of day are in UTC. `timezone` does not convert them."
+            )
     valid = Validity.of(stored, netcdf=kind == "NetCDF")
     notes += valid.notes(name)
     fetch = guarded(lambda key: valid.decoded(stored[key]), source, kind)

@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import arff, netcdf_file
@@ -76,3 +77,41 @@ def test_arff_labels_keep_their_own_marks(read):
     assert array["dose"].values.tolist() == ["5%", "a, 9% b", "two words", "it's"]
     with pytest.raises(MvflowError, match="line 5 has 3 values for 2 attributes"):
         read(head + "1,2,5%\n", "d.arff")
+
+
+def stations(tmp_path, times, units, **variables):
+    path = str(tmp_path / "stations.nc")
+    flow = ("time", "station"), np.arange(2.0 * len(times)).reshape(-1, 2)
+    xr.Dataset({"flow": flow, **variables}, {"time": ("time", times, {"units": units})}).to_netcdf(
+        path, engine="scipy"
+    )
+    return path
+
+
+def test_netcdf_times_in_fractions_of_a_day_fall_on_their_minute(tmp_path):
+    path = stations(tmp_path, 45_000 + np.arange(4 * 144) / 144, "days since 1900-01-01")
+    array = load(DatasetSpec(path=path, time="time"))
+    assert array.shape == (4, 2, 144)
+    assert array.time_of_day.values[:3].tolist() == ["00:00", "00:10", "00:20"]
+
+
+def test_netcdf_stations_are_named_by_a_variable(tmp_path):
+    path = stations(
+        tmp_path, np.arange(48.0), "hours since 2024-03-01", name=("station", [b"quay  ", b"bridge"])
+    )
+    assert "`id: name`" in load(DatasetSpec(path=path, time="time")).attrs["notes"][0]
+    assert load(DatasetSpec(path=path, time="time", id="name")).sensor.values.tolist() == ["quay", "bridge"]
+
+
+@pytest.mark.parametrize(("zone", "noted"), [("", False), ("Z", True), (" +01:00", True)])
+def test_netcdf_times_with_a_zone_are_said_to_be_in_utc(tmp_path, zone, noted):
+    path = stations(tmp_path, np.arange(48.0), f"hours since 2024-03-01 00:00:00{zone}")
+    assert any("in UTC" in note for note in load(DatasetSpec(path=path, time="time")).attrs["notes"]) == noted
+
+
+def test_netcdf_with_a_variable_for_each_series_is_refused_with_their_names(tmp_path):
+    xr.Dataset({"wind": ("time", [1.0, 2]), "rain": ("time", [0.0, 1])}).to_netcdf(
+        tmp_path / "a.nc", engine="scipy"
+    )
+    with pytest.raises(MvflowError, match="are series, save them as one array"):
+        load(DatasetSpec(path=str(tmp_path / "a.nc")))

@@ -1,6 +1,5 @@
 """Reusing the windows of an earlier result, so that a night's run computes only what is new or changed."""
 
-import hashlib
 import json
 from dataclasses import replace
 from typing import Any
@@ -16,17 +15,23 @@ from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source
 from mvflow.execution.runner import Runner
 from mvflow.monitoring.windows import WAITING
-from mvflow.storage.fingerprint import digest
+from mvflow.storage.fingerprint import content_digest, digest
+from mvflow.storage.lazy import blocks
 from mvflow.version import __version__
 
 
-def run_windows(plan: Plan, source: Source, runner: Runner, earlier: xr.Dataset | None) -> xr.Dataset:
-    """A window is reused if a digest of its settings, labels and values is unchanged."""
+def run_windows(
+    plan: Plan, source: Source, runner: Runner, earlier: xr.Dataset | None, stored: np.ndarray | None = None
+) -> xr.Dataset:
+    """A window is reused if a digest of its settings, labels and values is unchanged.
+
+    `stored` has a digest for each observation of the source. Without them every day is read, to make them.
+    """
     series = _series(plan.analysis, plan.seed)
     if earlier is not None:
         then = Analysis.parse(json.loads(earlier.attrs["settings"]))
         earlier = upgraded(earlier) if _series(then, earlier.attrs["seed"]) == series else None
-    digests = _window_digests(plan, source, series)
+    digests = _window_digests(plan, _row_digests(plan, source, stored), series)
     known = {} if earlier is None else {name: i for i, name in enumerate(earlier["window_digest"].values)}
     reused = {c: known[name] for c, name in enumerate(digests) if name in known}
 
@@ -82,21 +87,25 @@ def _set_digests(plan: Plan) -> np.ndarray:
     return np.array([by_name.get(hypothesis.set_name, "") for hypothesis in plan.hypotheses], object)
 
 
-def _window_digests(plan: Plan, source: Source, series: str) -> list[str]:
-    selection = plan.selection
+def _row_digests(plan: Plan, source: Source, stored: np.ndarray | None) -> dict[int, str]:
+    rows = plan.rows
+    if stored is not None and rows.partners is None:
+        return {row: str(stored[row]) for row in rows.rows.tolist()}
     columns = np.unique(np.concatenate([hypothesis.columns for hypothesis in plan.hypotheses]))
-    shape = [
-        (h.name, h.skip_reason, hashlib.sha256(h.columns.tobytes()).hexdigest()) for h in plan.hypotheses
-    ]
+    found, step = {}, max(1, 2**22 // len(columns))
+    for some in map(rows.take, blocks(len(rows.rows), step)):
+        for row, values in zip(some.rows.tolist(), some.read(source, columns), strict=True):
+            found[row] = content_digest(np.ascontiguousarray(values).data)
+    return found
+
+
+def _window_digests(plan: Plan, row_digests: dict[int, str], series: str) -> list[str]:
+    selection = plan.selection
+    shape = [(h.name, h.skip_reason, content_digest(h.columns.tobytes())) for h in plan.hypotheses]
     features = [selection.column(dim, "")[1].tolist() for dim in selection.feature_dims]
     common = digest(__version__, series, shape, features)
     names = selection.column(selection.observations, "")[1]
-    by_row: dict[int, str] = {}
-    step = max(1, 2**22 // len(columns))
-    for start in range(0, len(plan.rows.rows), step):
-        some = plan.rows.take(np.arange(start, min(start + step, len(plan.rows.rows))))
-        for row, values in zip(some.rows.tolist(), some.read(source, columns), strict=True):
-            by_row[row] = f"{names[row]} {hashlib.sha256(np.ascontiguousarray(values).data).hexdigest()}"
+    by_row = {row: f"{names[row]} {own}" for row, own in row_digests.items()}
     digests = []
     for contrast in plan.contrasts:
         grouping, rows = contrast.grouping, [by_row[row] for row in contrast.rows.rows.tolist()]

@@ -4,12 +4,15 @@ from arrays import daily, sets_of
 from shared_data import shared
 
 from mvflow import MvflowError, compare, compare_many
+from mvflow.analysis.design.selection import Selection
 from mvflow.analysis.settings import Analysis
-from mvflow.api.analyses import run_analysis
+from mvflow.analysis.source import InMemory
+from mvflow.api.analyses import plan_analysis, run_analysis
 from mvflow.execution.checkpoints import Checkpoints
 from mvflow.execution.runner import Runner
 from mvflow.io.ingest import load
 from mvflow.io.spec import DatasetSpec
+from mvflow.monitoring.history import run_windows
 
 VALUES = np.random.default_rng(0).standard_t(4, (70, 12, 2))
 SETTINGS = {"windows": {"days": 7, "baseline": 35}, "sets": sets_of(4, 3), "methods": ["energy"]}
@@ -135,3 +138,18 @@ def test_a_window_refused_for_memory_is_tested_once_there_is_more():
     refused = run(wide, sets=None, memory_mb=64, n_resamples=99)
     assert refused.status.item() == "unsuitable"
     assert run(wide, refused, sets=None, n_resamples=99).status.item() == "ok"
+
+
+def test_with_stored_digests_a_night_reads_no_day_of_a_window_that_it_reuses(monkeypatch):
+    analysis, source = Analysis.parse(SETTINGS), InMemory(VALUES.reshape(70, -1))
+    plan, stored = plan_analysis(Selection.of(daily(VALUES)), analysis, 0, source), np.arange(70)
+    earlier = run_windows(plan, source, Runner(), None, stored)
+    read, days = InMemory.read, set()
+    monkeypatch.setattr(
+        InMemory, "read", lambda self, rows, *more: days.update(rows.tolist()) or read(self, rows, *more)
+    )
+    stored[-1] += 100
+    later = run_windows(plan, source, Runner(), earlier, stored)
+    assert later.attrs["windows_computed"] == ["2024-03-04 to 2024-03-10 vs baseline"]
+    assert days == set(range(28, 70))
+    assert later.pvalue.values.tolist() == run(daily(VALUES)).pvalue.values.tolist()

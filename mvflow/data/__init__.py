@@ -1,0 +1,1 @@
+"""Import paths of release 0.1. The code is in `mvflow.io`."""

@@ -1,0 +1,1 @@
+from mvflow.io.ingest import open_dataset as open_dataset

@@ -1,0 +1,1 @@
+from mvflow.io.spec import DatasetSpec as DatasetSpec

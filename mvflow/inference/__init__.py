@@ -1,0 +1,1 @@
+"""An import path of release 0.1. The code is in `mvflow.stats`."""

@@ -64,6 +64,8 @@ def _describe(fault: Any, source: str) -> str:
         message = f"'{fault['input']}' is not valid. {nearest(fault['input'], choices)}"
     elif fault["type"] == "missing":
         message = "this key is required; add it."
+    elif fault["type"] in ("model_type", "dict_type"):
+        message = f"this takes keys with values, as in {{key: value}} (got {str(fault['input'])[:60]!r})."
     elif fault["type"] != "value_error":
         message += f" (got {str(fault['input'])[:60]!r})."
     place = ".".join(str(part) for part in fault["loc"])

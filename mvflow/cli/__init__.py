@@ -45,4 +45,4 @@ def main() -> None:
     try:
         app(prog_name="mvflow")
     except MvflowError as error:
-        sys.exit(f"Error: {error}")
+        sys.exit("\n".join([f"Error: {error}", *getattr(error, "__notes__", [])]))

@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,6 +14,8 @@ from mvflow.errors import MvflowError
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_READ_HINT = "Any setting of a dataset can be given here as --read KEY=VALUE or --read KEY=A,B."
 
 Read = Annotated[
     list[str] | None,
@@ -37,11 +39,13 @@ def init(
     read: Read = None,
 ) -> None:
     """Look at some files and write a commented configuration that runs. Nothing is overwritten."""
-    from mvflow.cli.init_config import copy_example, write_config
+    from mvflow.cli.init_config import copy_example, refuse_existing, write_config
 
     if files:
-        with _hinting():
-            lines = write_config(files, output, _settings(read, "--read"))
+        refuse_existing(output)
+        given = _settings(read, "--read")
+        with _reading():
+            lines = write_config(files, output, given)
     elif read:
         raise MvflowError("--read says how to read your own files. Name them, or leave it out.")
     else:
@@ -81,7 +85,7 @@ def compare(
     ] = None,
     over: Annotated[str | None, typer.Option(metavar="COLUMN", help="Test at each of its values.")] = None,
     pairwise: Annotated[bool, typer.Option("--pairwise", help="Also test each pair of groups.")] = False,
-    method: Annotated[list[str] | None, typer.Option("--method", "-m", help="May be repeated.")] = None,
+    method: Annotated[list[str] | None, typer.Option("--method", "-m", help="One or more tests.")] = None,
     distance: Annotated[str | None, typer.Option(help="By SciPy's name, such as braycurtis.")] = None,
     null: Annotated[str | None, typer.Option(help="Such as rotation, for very small samples.")] = None,
     n_resamples: Annotated[int, typer.Option(min=1)] = 9999,
@@ -99,6 +103,7 @@ def compare(
         raise typer.BadParameter("Say what to compare, with --group-by, --terms or --paired.")
     lists = {"group_by": group_by, "terms": terms, "adjust_for": adjust_for}
     lists |= {"factors": factors, "strata": strata, "blocks": blocks}
+    methods = [name.strip() for text in method or [] for name in text.split(",")]
     typed = {key: texts for key, texts in lists.items() if texts}
     settings: dict[str, Any] = {
         "where": _settings(where, "--where"),
@@ -113,11 +118,12 @@ def compare(
     if observation_labels(array).keys() <= {DEPTH, THINNED_DEPTH}:
         raise MvflowError(f"{file} has no labels to group by. Give a sample sheet with --samples.")
     settings |= {key: _split(texts, array) for key, texts in typed.items()}
-    settings |= {"methods": method, "sets": sets, "pairwise": pairwise, "distance": distance, "null": null}
+    settings |= {"methods": methods, "sets": sets, "pairwise": pairwise, "distance": distance, "null": null}
     settings = {key: value for key, value in settings.items() if value}
     settings |= {} if enrichment is None else {"enrichment": enrichment}
+    unmet_gaps = _reading() if "missing" not in given and array.isnull().any() else nullcontext()
     # The warnings are in the result, and are printed below it.
-    with warnings.catch_warnings(action="ignore", category=UserWarning), _hinting("missing"):
+    with warnings.catch_warnings(action="ignore", category=UserWarning), unmet_gaps:
         results = mvflow.compare_many(array, rng=seed, n_resamples=n_resamples, **settings)
     print_results(results, top)
     if not (results["status"] == "ok").any():
@@ -130,7 +136,7 @@ def _read_and_say(given: dict[str, Any], labels: list[str]) -> "xr.DataArray":
     from mvflow.io.assembly.distances import UndeclaredDistances
     from mvflow.io.readers.suggest import suggest
 
-    with _hinting():
+    with _reading():
         found = suggest(given, labels)
         try:
             array = mvflow.read(**given | found)
@@ -172,7 +178,7 @@ def append(
     if store.is_file():
         raise MvflowError(f"{store} is a file. The store comes first: mvflow append STORE.zarr FILE...")
     given = _settings(read, "--read")
-    with _hinting():
+    with _reading():
         if stored_attrs(store) is None and (found := suggest(given | {"path": files[0]})):
             _say_settings(found)
             given |= found
@@ -190,15 +196,12 @@ def append(
 
 
 @contextmanager
-def _hinting(keys: str = "[a-z_]+") -> Iterator[None]:
-    """Messages name the keys of a configuration. Say how to give those on the command line."""
+def _reading() -> Iterator[None]:
+    """The readers' remedies are keys of a configuration. Say how to give those on the command line."""
     try:
         yield
     except MvflowError as error:
-        if re.search(f"`{keys}[`:]", str(error)):
-            raise MvflowError(
-                f"{error}\nHere, a setting is given as --read KEY=VALUE or --read KEY=A,B."
-            ) from None
+        error.add_note(_READ_HINT)
         raise
 
 

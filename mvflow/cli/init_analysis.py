@@ -94,7 +94,8 @@ def _groups_in_names(ids: list[str]) -> dict[str, str]:
     """The groups of names such as HBR_1 and UHR_2, if there are several with several members each."""
     groups = {name: re.sub(r"(?i)[-_. ]*(rep)?\d+$", "", name) for name in ids}
     sizes = Counter(groups.values())
-    return groups if 1 < len(sizes) <= 12 and min(sizes.values()) > 1 and "" not in sizes else {}
+    worded = all(any(map(str.isalpha, group)) for group in sizes)  # not the months of dates
+    return groups if 1 < len(sizes) <= 12 and min(sizes.values()) > 1 and worded else {}
 
 
 def _follow_design(draft: Draft, array: xr.DataArray) -> None:

@@ -54,7 +54,7 @@ class _Analysis:
 def copy_example(output: Path) -> list[str]:
     """Copy the bundled configuration and its data."""
     example = output.parent / "example"
-    _refuse_existing(output, example)
+    refuse_existing(output, example)
     with _writing(output):
         shutil.copytree(bundled("config") / "example", example, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copyfile(bundled("config") / "config.yaml", output)
@@ -68,7 +68,6 @@ def write_config(files: list[str], output: Path, given: dict[str, Any]) -> list[
     from mvflow.io.sets import read_sets
     from mvflow.io.spec import DatasetSpec
 
-    _refuse_existing(output)
     encoding = DatasetSpec.parse(given | {"path": files[0]}).encoding
     roles = sort_files([os.path.expanduser(name) for name in files], encoding)
     sets = {path: read_sets(path) for path in roles.sets}
@@ -77,14 +76,14 @@ def write_config(files: list[str], output: Path, given: dict[str, Any]) -> list[
     sheets: dict[Path, str] = {}
     for path, sheet in roles.datasets.items():
         found = {"path": path, "samples": sheet, "feature_names": roles.feature_names.get(path)}
-        name = _name(path, list(datasets))
+        name = _name(_telling_part(path, list(roles.datasets)), list(datasets))
         datasets[name] = dataset = study({key: value for key, value in found.items() if value} | given, sets)
         if dataset.draft.groups:
             target = output.parent / f"{name}_samples.csv"
             dataset.settings["samples"], sheets[target] = str(target), _sheet(dataset.draft.groups)
         for title, analysis in _analyses(name, dataset, output):
             analyses[_name(f"{name}_{title}", list(analyses))] = analysis
-    _refuse_existing(*sheets)
+    refuse_existing(*sheets)
     with _writing(output):
         for target, text in (sheets | {output: _render(datasets, analyses, output)}).items():
             with open(target, "x", encoding="utf-8", errors="surrogateescape") as file:
@@ -131,11 +130,12 @@ def _account(name: str, dataset: "Dataset", roles: "Roles") -> Iterator[str]:
     yield from (f"  {part}: read with the data" for part, owner in roles.parts.items() if owner == path)
     yield from (f"  {sets}: sets of features" for sets in dataset.sets)
     yield from (f"  - {note}" for note in dataset.remarks)
+    yield f"  {dataset.draft.question}"
     if drafted := dataset.remedies | dataset.draft.settings:
         yield "  Drafted " + "; ".join(f"{key}: {_yaml(value)}" for key, value in drafted.items())
 
 
-def _refuse_existing(*paths: Path) -> None:
+def refuse_existing(*paths: Path) -> None:
     if present := [path for path in paths if os.path.lexists(path)]:
         raise MvflowError(
             f"{listing(present)} already exists, and nothing was changed. "
@@ -152,6 +152,12 @@ def _writing(output: Path) -> Iterator[None]:
         raise MvflowError(
             f"Cannot write {output}: {error.strerror}. Choose another place with --output."
         ) from None
+
+
+def _telling_part(path: str, paths: list[str]) -> str:
+    """Studies whose files have the same name are known by their folders."""
+    namesakes = [other for other in paths if Path(other).name == Path(path).name]
+    return str(Path(path).absolute().parent) if len(namesakes) > 1 else path
 
 
 def _name(path: str, taken: list[str]) -> str:
@@ -196,7 +202,9 @@ def _render(datasets: dict[str, "Dataset"], analyses: dict[str, _Analysis], outp
     lines += ["", "datasets:"]
     for name, dataset in datasets.items():
         lines += [f"  {_yaml(name)}:", *_comment(dataset.shape, 4)]
-        lines += [line for note in dataset.remarks for line in _comment(note, 4)]
+        if dataset.remarks:
+            lines += _comment("Seen before the settings below were drafted, which may answer some of it:", 4)
+        lines += [line for note in dataset.remarks for line in _comment(f"- {note}", 4)]
         for key, value in dataset.settings.items():
             is_file = key in ("path", "samples") or (key == "feature_names" and os.path.isfile(value))
             lines.append(_entry(key, _relative(value, output) if is_file else value))

@@ -4,14 +4,17 @@ import pandas as pd
 import xarray as xr
 
 from mvflow.analysis.columns import COLUMNS
+from mvflow.report.text.cautions import row_notes, untested
 from mvflow.report.text.direction import signed_drivers
 from mvflow.report.text.plain import direction_text, lead_text
-from mvflow.report.view import View
+from mvflow.report.text.words import shortened
+from mvflow.report.view import View, subtitle
 
 
 def print_results(results: xr.Dataset, top: int) -> None:
     """The groups, the sets that stand out, the smallest p-values, and then the notes and warnings."""
-    if results.attrs["design"] != "terms":
+    view = View(results)
+    if view.design != "terms":
         groups = zip(results.attrs["groups"], results.attrs["group_sizes"], strict=True)
         print("Groups: " + ", ".join(f"{name} ({size})" for name, size in groups))
     print()
@@ -26,14 +29,14 @@ def print_results(results: xr.Dataset, top: int) -> None:
         found = (rows["pvalue_fdr"] <= alpha).sum()
         print(f"{found:,} of {len(rows):,} tests have pvalue_fdr <= {alpha:g}.{rest}")
     elif any(rows["drivers"]):
-        print(f"The features that differ most: {signed_drivers(View(results).row((0, 0, 0)))}")
+        print(f"The features that differ most: {signed_drivers(view.row((0, 0, 0)))}")
     if meaning := direction_text(results):
         print(meaning)
     if shown["at_floor"].any():
         print("The smallest p-values are the least that these groups and this number of replicates allow.")
-    for note in dict.fromkeys(filter(None, [*results.attrs["notes"], *shown["note"]])):
+    for note in [*view.attrs["notes"], *row_notes(view)]:
         print(f"Note: {note}")
-    for warning in results.attrs["warnings"]:
+    for warning in [*view.attrs["warnings"], *untested(view)]:
         print(f"Warning: {warning}")
 
 
@@ -46,5 +49,5 @@ def _table(results: xr.Dataset, shown: pd.DataFrame) -> pd.DataFrame:
     columns += ["reference"] * (shown["reference"].nunique() > 1)
     columns += ["pvalue"] + ["pvalue_fdr", "pvalue_fwer"] * (results["pvalue"].size > 1) + ["null"]
     columns += ["status"] * bool((shown["status"] != "ok").any())
-    descriptions = shown["description"].str.replace(r"^(https?://.*|na)$", "", regex=True).str[:40]
+    descriptions = list(map(shortened, map(subtitle, shown["hypothesis"], shown["description"])))
     return shown[columns].assign(description=descriptions) if any(descriptions) else shown[columns]

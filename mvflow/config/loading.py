@@ -6,14 +6,30 @@ from typing import Any
 
 import yaml
 
-from mvflow.config.model import Config
+from mvflow.analysis.window_settings import Windows
+from mvflow.config.model import Config, ConfiguredAnalysis
 from mvflow.config.yaml_text import read_yaml
 from mvflow.errors import MvflowError
-from mvflow.settings import BadSettings
+from mvflow.io.spec import DatasetSpec
+from mvflow.settings import BadSettings, Settings
+
+_HOMES: dict[str, type[Settings]] = {
+    "in a dataset": DatasetSpec,
+    "in an analysis": ConfiguredAnalysis,
+    "in an analysis's `windows`": Windows,
+    "at the top of the file": Config,
+}
 
 
 def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:
-    document, lines = read_yaml(path)
+    try:
+        document, lines = read_yaml(path)
+    except MvflowError as error:
+        if path.is_file() and path.suffix.lower() not in (".yaml", ".yml", ".json"):
+            raise MvflowError(
+                f"{error} If it holds data, `mvflow init {path}` drafts a configuration."
+            ) from None
+        raise
     if not isinstance(document, dict):
         raise MvflowError(
             f"{path} holds no settings. It needs `datasets:` and `analyses:`; see `mvflow init`."
@@ -27,7 +43,20 @@ def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Confi
 def _located(place: tuple[str, ...], fault: str, path: Path, lines: Mapping[tuple[str, ...], int]) -> str:
     """Put the file, and the line of the innermost key that leads to a fault, before it."""
     known = [line for keys, line in lines.items() if place[: len(keys)] == keys]
+    fault += _where_it_belongs(place)
     return f"{path}, line {max(known)}: {fault}" if known else f"{path}: {fault}"
+
+
+def _where_it_belongs(place: tuple[str, ...]) -> str:
+    """A sentence, for a key that exists but stands in the wrong section."""
+    if len(place) == 1:
+        section: type[Settings] = Config
+    elif len(place) == 3 and place[0] in ("datasets", "analyses"):
+        section = DatasetSpec if place[0] == "datasets" else ConfiguredAnalysis
+    else:
+        return ""
+    homes = [home for home, settings in _HOMES.items() if place[-1] in settings.model_fields]
+    return f" `{place[-1]}` belongs {homes[0]}." if homes and place[-1] not in section.model_fields else ""
 
 
 def from_snakemake(config: Mapping[str, Any], files: Sequence[str | Path]) -> Config:

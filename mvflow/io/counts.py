@@ -13,6 +13,7 @@ DEPTH, THINNED_DEPTH = "read_depth", "thinned_depth"
 
 _FEWEST_FEATURES = 50
 _SAMPLED_ROWS = 24
+_LARGEST_LOGARITHM = 40
 _SHALLOWEST = 0.1
 """The least share of the median depth to which `thin` goes, lest one failed library spoil the rest."""
 
@@ -43,6 +44,12 @@ def looks_like_counts(array: xr.DataArray) -> bool:
     totals = x.sum(axis=1)
     rescaled = (x == 0).any() and least < 5 <= typical and totals.max() > 1.3 * totals.min()
     return bool(most >= max(100, 10 * typical) and (whole > 0.25 or rescaled))
+
+
+def scaled_already(array: xr.DataArray) -> bool:
+    """Whether a few observations hold only small fractions, as logarithms and proportions do."""
+    x = _some_rows(array)
+    return bool(0 < x.max() < _LARGEST_LOGARITHM and np.mean(x[x > 0] % 1 != 0) > 0.9)
 
 
 def common_depth(depths: np.ndarray) -> float:

@@ -3,19 +3,21 @@
 import contextlib
 import json
 import logging
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
 from mvflow.config.model import Config
 from mvflow.monitoring.changes import Changes
+from mvflow.monitoring.incidents import watched
 from mvflow.pipeline.incidents import write_incidents
 from mvflow.pipeline.jobs import Jobs
 from mvflow.pipeline.layout import Job, Layout
 from mvflow.report.html.page import render_report
 from mvflow.report.run import Failure, Run
-from mvflow.report.summary import as_tsv, summary_table
-from mvflow.report.text.plain import answer_text, lead_text
-from mvflow.report.text.pooled import pooled_answer, pooled_comparisons
+from mvflow.report.summary import as_tsv, is_pooled, summary_table
+from mvflow.report.text.plain import answer_text, headline_text, lead_text
+from mvflow.report.text.pooled import pooled_answers
 from mvflow.report.view import View
 from mvflow.storage.files import write_whole
 from mvflow.storage.fingerprint import digest
@@ -54,7 +56,7 @@ def report(config: Config, failures: dict[Job, str]) -> None:
     if not told:
         changes.record(layout.changes)
         write_whole(layout.reported, key)
-    _tell_what_stands_out(run)
+    _tell_answers(run)
     warnings = [(*where, text) for where, store in run.results.items() for text in store.attrs["warnings"]]
     for warning in warnings[:10]:
         log.warning("Warning: %s on %s: %s", *warning)
@@ -62,18 +64,20 @@ def report(config: Config, failures: dict[Job, str]) -> None:
         log.warning("The report has %d more warnings.", len(warnings) - 10)
 
 
-def _tell_what_stands_out(run: Run) -> None:
-    """For the pooled results of an analysis, or else for its first few datasets."""
-    pooled = {analysis for (analysis, _), results in run.results.items() if "n_datasets" in results}
-    told = 0
+def _tell_answers(run: Run) -> None:
+    """For the pooled results of an analysis, or else for its first few datasets. Incidents are told apart."""
+    pooled = {analysis for (analysis, _), results in run.results.items() if is_pooled(results)}
+    told = Counter[str]()
     for (analysis, dataset), results in run.results.items():
-        if "n_datasets" in results:
-            view = View(results, analysis)
-            for c, title in pooled_comparisons(view):
-                log.info("\n%s\n%s\n", title, answer_text(pooled_answer(view, c).as_answer()))
-        elif analysis not in pooled and told < _TOLD and "enrichment" in results.attrs:
-            log.info("\n%s on %s\n%s\n", analysis, dataset, lead_text(results))
-            told += 1
+        if is_pooled(results):
+            log.info(
+                "\n%s, all datasets together\n%s\n", analysis, answer_text(pooled_answers(View(results)))
+            )
+        elif analysis not in pooled and told[analysis] < _TOLD and not watched(results):
+            log.info("\n%s on %s\n%s\n", analysis, dataset, lead_text(results) or headline_text(results))
+            told[analysis] += 1
+    for name, study in run.studies.items():
+        log.info("\nStudy %s\n%s\n", name, "\n".join(study.attrs["answer"]))
 
 
 def _changes_told(layout: Layout, key: str) -> dict[str, Any] | None:

@@ -16,7 +16,7 @@ from mvflow.report.text.answer import Answer, answer
 from mvflow.report.text.cautions import Caution, cautions
 from mvflow.report.text.incidents import incident_answer
 from mvflow.report.text.plain import answer_text, labelled
-from mvflow.report.text.pooled import is_pooled, pooled_answer
+from mvflow.report.text.pooled import pooled_answers
 from mvflow.report.view import View
 
 if TYPE_CHECKING:
@@ -68,9 +68,9 @@ class Results:
             notes = [Caution("note", text) for text in self._results.attrs["notes"]]
             return Summary(incident_answer(state), notes)
         view = View(self._results)
-        if is_pooled(view):
+        if view.is_pooled:
             told = [Caution("warning", text) for text in view.attrs["warnings"]]
-            return Summary(pooled_answer(view, 0).as_answer(), told)
+            return Summary(pooled_answers(view), told)
         return Summary(answer(view), cautions([view]))
 
     def plot(self, kind: str | None = None, *, finding: int = 0) -> "Figure":

@@ -20,6 +20,11 @@ _NEEDS_QUOTES = re.compile(r'[\t\r\n"]')
 Columns = dict[str, np.ndarray]
 
 
+def is_pooled(results: xr.Dataset) -> bool:
+    """Whether these are the results of `combine`, and not those of one dataset."""
+    return "n_datasets" in results
+
+
 def result_arrays(results: xr.Dataset) -> Columns:
     """Every variable and coordinate over (hypothesis, comparison, method), also after `.sel` of one value."""
     shape = {dim: results.sizes.get(dim, 1) for dim in DIMS}
@@ -60,8 +65,8 @@ def summary_table(run: Run) -> pd.DataFrame:
         pieces = [part[name] if name in part else _blank(len(part["status"]), dtype) for part in parts]
         table[name] = np.concatenate(pieces or [_blank(0, dtype)])
     frame = pd.DataFrame(table)
-    if "n_datasets" in frame:  # the rows of single datasets have none of these, rather than 0
-        counts = list(POOLED_COLUMNS)
+    if any(map(is_pooled, run.results.values())):
+        counts = list(POOLED_COLUMNS)  # the rows of single datasets have none of these, rather than 0
         frame[counts] = frame[counts].astype("Int64").where(frame["null"] == "combined")
     return frame
 

@@ -11,13 +11,19 @@ import numpy as np
 import xarray as xr
 
 from mvflow.analysis.columns import OVERALL, driver_names, upgraded
-from mvflow.report.summary import result_arrays
+from mvflow.report.summary import is_pooled, result_arrays
 
 Place = tuple[int, int, int]
 
 
 def _driving(driver_list: str, driver_signs: str) -> list[tuple[str, str]]:
     return list(zip_longest(driver_names(driver_list), json.loads(driver_signs or "[]"), fillvalue=""))
+
+
+def subtitle(hypothesis: str, description: str) -> str:
+    """The description, unless it is the link or placeholder that many set files hold instead."""
+    empty = description.lower() in ("na", "n/a", "none", hypothesis.lower())
+    return "" if empty or description.startswith(("http://", "https://")) else description
 
 
 @dataclass(frozen=True)
@@ -60,9 +66,7 @@ class Row:
 
     @property
     def subtitle(self) -> str:
-        """The description, unless it is the link or placeholder that many set files hold instead."""
-        empty = self.description.lower() in ("na", "n/a", "none", self.hypothesis.lower())
-        return "" if empty or self.description.startswith(("http://", "https://")) else self.description
+        return subtitle(self.hypothesis, self.description)
 
     @property
     def label(self) -> str:
@@ -81,6 +85,7 @@ class View:
     def __init__(self, results: xr.Dataset, analysis: str = "", dataset: str = "") -> None:
         self.attrs, self.arrays = results.attrs, result_arrays(upgraded(results))
         self._results, self.analysis, self.dataset = results, analysis, dataset
+        self.is_pooled = is_pooled(results)
         self.alpha = float(self.attrs["alpha"])
         self.design = str(self.attrs["design"])
         self.groups: list[str] = list(self.attrs.get("groups", []))

@@ -59,3 +59,12 @@ def test_shared_observations_are_known_by_their_values_or_names():
     assert not [*overlap_warnings({"a": a, "b": renamed}, {"group": ["treated"]})]
     (warning,) = overlap_warnings({"a": a, "b": b, "logged": np.exp(a[:7])}, {})
     assert warning.startswith("Datasets share names of observations: a with logged (7)")
+
+
+def test_the_summary_answers_each_term_and_calls_mixed_directions_mixed():
+    arrays = {name: dataset(seed, [way, 0, 0, 0]) for name, seed, way in (("a", 1, 2), ("b", 2, -2))}
+    arrays = {name: own.assign_coords(age=("sample", np.arange(24) % 4)) for name, own in arrays.items()}
+    text = str(combine(analysed(arrays, group_by=None, terms=["group", "age"])).mvflow.summary())
+    assert "group: Over 2 datasets, 1 of 4 sets differ" in text
+    assert "mixed (up in 1 and down in 1)" in text
+    assert "age: Over 2 datasets" in text

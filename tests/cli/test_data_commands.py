@@ -57,6 +57,14 @@ def test_compare_finds_the_timestamps_and_explains_settings():
     assert "imputed" in run("compare gaps.csv -g week -m energy --read missing=impute")
 
 
+def test_compare_says_each_note_once_and_takes_a_list_of_methods():
+    frame = pd.DataFrame(RNG.normal(size=(11, 2)), columns=["x", "y"]).assign(flat=1.0)
+    frame.assign(arm=["a", "b"] * 5 + [""]).to_csv("trial.csv", index=False)
+    output = run("compare trial.csv -g arm -m energy,adaptive")
+    assert output.count("without a value of 'arm' dropped") == 1
+    assert "Note: In 1 of 2 tests: 1 constant feature" in output
+
+
 def test_init_copies_the_example_and_never_overwrites():
     run("init")
     assert all(Path(spec.path).is_file() for spec in load_config(Path("config.yaml")).datasets.values())
@@ -90,6 +98,22 @@ def test_init_makes_one_dataset_of_a_series_of_long_tables():
     run("init week2.csv week3.csv week4.csv")
     (spec,) = checked().datasets.values()
     assert (Path(spec.path).name, spec.time, spec.sensor) == ("week*.csv", ["Time stamp"], ["Station"])
+
+
+def test_init_names_like_named_files_after_their_folders():
+    for study in ("GSE1", "GSE2"):
+        Path(study).mkdir()
+        frame = pd.DataFrame(RNG.normal(size=(8, 5)), columns=list("vwxyz")).assign(arm=["a", "b"] * 4)
+        frame.to_csv(f"{study}/values.csv", index=False)
+    run("init GSE1/values.csv GSE2/values.csv")
+    assert list(checked().datasets) == ["gse1", "gse2"]
+
+
+def test_init_takes_no_groups_from_dates_and_says_what_it_asks():
+    days = pd.date_range("2020-01-20", periods=30)
+    pd.DataFrame(RNG.normal(size=(30, 3)), days, ["s1", "s2", "s3"]).to_csv("daily.csv")
+    assert "No labels give groups" in run("init daily.csv")
+    assert not Path("daily_samples.csv").exists()
 
 
 def test_init_watches_a_long_series():
@@ -134,6 +158,8 @@ def test_init_drafts_a_small_paired_study_of_counts():
     config = checked()
     (spec,), (analysis,) = config.datasets.values(), config.analyses.values()
     assert (Path(spec.feature_names).name, spec.min_count, spec.transform[0]) == ("symbols.csv", 10, "thin")
+    before, _ = Path("config.yaml").read_text().split("look paired")
+    assert "Seen before the settings below were drafted" in before
     assert (analysis.adjust_for, analysis.null) == (["celltype"], "rotation")
     assert (analysis.group_by, Path(analysis.sets).name) == ("dex", "sets.gmt")
 

@@ -99,3 +99,25 @@ def test_any_text_parses_or_is_refused_with_a_place(text):
     except MvflowError as error:
         message = str(error)
     assert message is None or message.startswith(("line ", "after "))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (GOOD + "    transform: log2", "line 10: .*`transform` belongs in a dataset"),
+        (GOOD + "    alarms_per_year: 4", "belongs in an analysis's `windows`"),
+        (GOOD + "adjust_for: age", "`adjust_for` belongs in an analysis"),
+        (GOOD.replace("x.csv", "x.csv, sets: s.gmt"), "`sets` belongs in an analysis"),
+        (GOOD + "    windows: 4", "windows: this takes keys with values"),
+        (GOOD + "    missing: all", "impute.$"),
+    ],
+)
+def test_a_key_in_the_wrong_place_is_shown_its_own(tmp_path, text, message):
+    with pytest.raises(MvflowError, match=message):
+        load(tmp_path, text)
+
+
+def test_data_in_place_of_a_configuration_is_sent_to_init(tmp_path):
+    (tmp_path / "counts.tsv.gz").write_bytes(b"\x1f\x8b\x08")
+    with pytest.raises(MvflowError, match=r"`mvflow init .*counts\.tsv\.gz` drafts"):
+        load_config(tmp_path / "counts.tsv.gz")

@@ -183,3 +183,10 @@ def test_a_store_holds_what_read_gives(tmp_path):
 def test_refusals(read, content, settings, message):
     with pytest.raises(MvflowError, match=message):
         read(content, **settings)
+
+
+def test_steps_for_counts_are_questioned_on_logarithms():
+    counts = libraries([1, 1, 2])
+    for values, doubted in ((counts, False), (counts * 1.037, False), (np.log2(counts + 1.5), True)):
+        notes = prepared(values, transform=["thin", "tmm"]).attrs["notes"]
+        assert any("look like logarithms" in note for note in notes) == doubted

@@ -227,3 +227,16 @@ def test_any_text_gives_a_rectangular_table_or_a_refusal(lines):
     else:
         outcome = {len(column) for column in table.columns} == {len(values)}
     assert outcome
+
+
+def test_a_fault_in_the_first_worksheet_names_the_others(tmp_path):
+    pytest.importorskip("openpyxl")
+    path = str(tmp_path / "supplement.xlsx")
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"Legend": ["Table S1", "Counts"]}).to_excel(book, sheet_name="About", index=False)
+        pd.DataFrame({"gene": ["A", "B"], "s1": [1, 2], "s2": [3, 4]}).to_excel(
+            book, sheet_name="S1", index=False
+        )
+    with pytest.raises(MvflowError, match="'About' was read; `sheet` chooses another: S1"):
+        load(DatasetSpec(path=path))
+    assert load(DatasetSpec(path=path, sheet="S1")).shape == (2, 2)

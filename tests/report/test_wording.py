@@ -6,7 +6,7 @@ import pytest
 import mvflow
 from mvflow.methods.registry import all_methods
 from mvflow.report.run import Failure
-from mvflow.report.text.answer import answer
+from mvflow.report.text.answer import answer, answer_across
 from mvflow.report.text.cautions import cautions
 from mvflow.report.text.methods_text import methods_paragraph
 from mvflow.report.text.references import cited_in
@@ -126,6 +126,11 @@ def test_cautions_of_many_datasets_are_merged_and_failures_come_first(gene_sets)
     assert dropped.where == "a on d0, d1, d2 and 47 more"
     assert dropped.text == "2 rows dropped. These numbers are for a on d0; the others have their own."
     assert floors.text.startswith(f"{50 * int(gene_sets['at_floor'].sum())} p-values in a")
+
+
+def test_findings_of_equally_many_datasets_are_ranked_by_effect_and_described(gene_sets):
+    views = [View(gene_sets.isel(hypothesis=slice(None, None, -1)), "a", name) for name in "wxyz"]
+    assert dict(answer_across(views).lines)["Most often"].startswith("set00 pathway number 0 (4), set01")
 
 
 def test_the_methods_paragraph_follows_the_settings(gene_sets, expression):

@@ -8,7 +8,14 @@ import xarray as xr
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import MvflowError, listing
 from mvflow.io.assembly.tmm import tmm_factors
-from mvflow.io.counts import DEPTH, THINNED_DEPTH, common_depth, could_be_counts, looks_like_counts
+from mvflow.io.counts import (
+    DEPTH,
+    THINNED_DEPTH,
+    common_depth,
+    could_be_counts,
+    looks_like_counts,
+    scaled_already,
+)
 from mvflow.io.labelled import as_text, identifiers, with_notes
 from mvflow.io.spec import DatasetSpec
 from mvflow.storage import lazy
@@ -42,6 +49,12 @@ def transformed(array: xr.DataArray, spec: DatasetSpec, source: str) -> xr.DataA
     for key in needing_matrix + ["min_count"] * bool(spec.min_count):
         if array.ndim != 2:
             raise MvflowError(f"`{key}` is for a matrix of counts, and {source} has {array.ndim} dimensions.")
+    if needing_matrix and scaled_already(array):
+        doubt = (
+            f"`{needing_matrix[0]}` is for read counts, but the values look like logarithms or proportions, which "
+            "it distorts. If they are, remove `transform`."
+        )
+        array = with_notes(array, [doubt])
     steps = list(spec.transform)
     if could_be_counts(array) and DEPTH not in array.coords and (spec.counted or looks_like_counts(array)):
         array = _with_depths(array, DEPTH, _totals(array))

@@ -7,7 +7,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -72,6 +72,24 @@ def worksheet_rows(path: str | Path, sheet: str | None, notes: list[str]) -> lis
     width = max(map(len, rows), default=0)
     limits.check_shape(str(path), (len(rows), width), in_memory=True)
     return [row + [""] * (width - len(row)) if row else row for row in rows]
+
+
+@contextmanager
+def naming_other_sheets(path: str, sheet: str | None) -> Iterator[None]:
+    """A fault in a workbook's first sheet often means that the table is on another."""
+    try:
+        yield
+    except MvflowError as error:
+        if sheet is None and suffix(path) in (".xlsx", ".xlsm"):
+            with suppress(MvflowError), reading(path, "an Excel workbook"):
+                check_archive(path)
+                with closing(optional("openpyxl", path).load_workbook(path, read_only=True)) as book:
+                    first, *others = book.sheetnames
+                if others:
+                    error.args = (
+                        f"{error} The sheet '{first}' was read; `sheet` chooses another: {listing(others)}.",
+                    )
+        raise
 
 
 def _cell_text(cell: Any) -> str:

@@ -12,6 +12,7 @@ from mvflow.io.data_store import DataStore
 from mvflow.io.feature_names import no_such_names, renamed_by_table
 from mvflow.io.fingerprint import is_zarr, matrix_market_file, names_file
 from mvflow.io.labelled import identifiers
+from mvflow.io.parsing.binary_tables import naming_other_sheets
 from mvflow.io.parsing.numbers import blank_markers
 from mvflow.io.parsing.table import PARQUET, WORKBOOKS, TableOptions, read_table
 from mvflow.io.parsing.text import first_text, suffix
@@ -132,7 +133,8 @@ def read_file(path: str, spec: DatasetSpec, samples: Sheet | Classes | None) -> 
         raise MvflowError(
             f"{keys} would have no effect on {path}, which is {found.name}. Remove or complete the settings."
         )
-    array = _read(path, found, spec, samples)
+    with naming_other_sheets(path, spec.sheet):
+        array = _read(path, found, spec, samples)
     if spec.keep and path == spec.path and not spec.feature_names:  # of several files, some may lack it
         known = [*identifiers(array), *identifiers(array, 1)]
         for name in sorted(set(spec.keep) - set(known)):

@@ -14,6 +14,7 @@ import pyarrow as pa
 from mvflow.errors import MvflowError
 from mvflow.io.fingerprint import data_files
 from mvflow.io.parsing import numbers
+from mvflow.io.parsing.binary_tables import naming_other_sheets
 from mvflow.io.parsing.table import Table, TableOptions, read_table
 from mvflow.io.parsing.table_layout import FEATURE_HEADER, ID_HEADER, squeezed
 from mvflow.io.parsing.time_columns import find_time, read_times
@@ -44,7 +45,8 @@ def suggest(given: Mapping[str, Any], labels: Sequence[str] = ()) -> dict[str, A
     path = data_files(spec)[0]
     if recognise(path, spec) not in (MATRIX_TABLE, SENSOR_TABLE):
         return {}
-    table = read_table(path, TableOptions.of(spec), [])
+    with naming_other_sheets(path, spec.sheet):
+        table = read_table(path, TableOptions.of(spec), [])
     found: dict[str, Any] = {}
     if coded := [
         name for name in labels if (i := table.search(name)) is not None and not table.holds_text(i)

@@ -27,7 +27,6 @@ from mvflow.report.text.methods_text import methods_paragraph
 from mvflow.report.text.pooled import (
     POOLING_METHOD,
     PooledAnswer,
-    is_pooled,
     pooled_answer,
     pooled_comparisons,
 )
@@ -59,7 +58,7 @@ class Pooled:
 def render_report(run: Run) -> str:
     """One page that needs no other file."""
     every = [View(results, *names) for names, results in run.results.items() if not is_calibrated(results)]
-    views, pooled = [v for v in every if not is_pooled(v)], [v for v in every if is_pooled(v)]
+    views, pooled = [v for v in every if not v.is_pooled], [v for v in every if v.is_pooled]
     analyses: dict[str, list[View]] = {}
     for view in views:
         analyses.setdefault(view.analysis, []).append(view)

@@ -11,7 +11,7 @@ from mvflow.report.text.direction import marked, meaning_of_up, signed_drivers
 from mvflow.report.text.question import adjustment, claim, hypothesis_nouns, question
 from mvflow.report.text.standout import Standout, standouts
 from mvflow.report.text.words import Line, counted, effect_text, joined, p_text, percent
-from mvflow.report.view import Row, View
+from mvflow.report.view import Row, View, subtitle
 
 LISTED = 5
 _DISPERSION = "permdisp"
@@ -282,6 +282,18 @@ def _enriched_across(views: Sequence[View]) -> str:
     return f"Sets stand out from the other features in {datasets}, most often {common}."
 
 
+def _recurring(views: Sequence[View]) -> list[str]:
+    """The findings of most datasets, with their counts. Among equals, the larger effects come first."""
+    effects: dict[tuple[str, str], list[float]] = {}
+    for view in views:
+        for h in np.flatnonzero(view.findings[:, view.main]).tolist():
+            key = view.hypotheses[h], view["description"][h, 0, 0]
+            effects.setdefault(key, []).append(view.effects[h, view.main])
+    best = sorted(effects, key=lambda key: (-len(effects[key]), -np.nansum(effects[key])))[:LISTED]
+    named = {f"{key[0]} {subtitle(*key)}".strip(): len(effects[key]) for key in best}
+    return [f"{name} ({n:,})" for name, n in named.items() if n > 1]
+
+
 def answer_across(views: Sequence[View]) -> Answer:
     """One answer for many datasets, given strongest first."""
     first, positive = views[0], [view for view in views if view.n_findings]
@@ -299,9 +311,7 @@ def answer_across(views: Sequence[View]) -> Answer:
             "of them."
         )
     lines = [("Compared", question(first, sizes=False)), ("Evidence", rule)]
-    recurring = Counter(d.hypotheses[h] for d in positive for h in np.flatnonzero(d.findings[:, d.main]))
-    common = [f"{name} ({n:,})" for name, n in recurring.most_common(LISTED) if n > 1]
-    if common and len(first.hypotheses) > 1:
+    if (common := _recurring(positive)) and len(first.hypotheses) > 1:
         lines.append(("Most often", f"{joined(common)}."))
     if first.attrs.get("enrichment"):
         lines.insert(1, ("Stand out", _enriched_across(views)))

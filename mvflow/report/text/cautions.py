@@ -67,9 +67,9 @@ def _thinned(all_cautions: Iterable[Caution]) -> Iterator[Caution]:
 
 def _cautions(view: View) -> Iterator[tuple[str, str]]:
     yield from (("warning", text) for text in view.attrs["warnings"])
-    yield from (("warning", text) for text in _untested(view))
+    yield from (("warning", text) for text in untested(view))
     yield from (("warning", text) for text in _approximate(view))
-    yield from (("note", text) for text in _row_notes(view))
+    yield from (("note", text) for text in row_notes(view))
     if (view["approximate"] & ~np.isin(view["null"], _ROUGH)).any():
         yield "note", "With covariates or rotations the level of a test is approximate, not exact."
     if rows := view.attrs.get("features_left_out"):
@@ -103,7 +103,8 @@ def _drivers_listed(view: View, note: str) -> list[str]:
     return [name for name in drivers if re.search(f"(^|, ){re.escape(name)}{_AFTER_A_NAME}", listed)]
 
 
-def _untested(view: View) -> Iterator[str]:
+def untested(view: View) -> Iterator[str]:
+    """How many tests gave no p-value, for each status, with a reason."""
     for status, number in Counter(view["status"][~view.usable].tolist()).items():
         h, c, m = np.argwhere(view["status"] == status)[0].tolist()
         if any(text.endswith(view["note"][h, c, m]) for text in view.attrs["warnings"]):
@@ -147,7 +148,7 @@ def _floors(views: Sequence[View]) -> Iterator[str]:
         )
 
 
-def _row_notes(view: View) -> Iterator[str]:
+def row_notes(view: View) -> Iterator[str]:
     """What was dropped, imputed or approximated within tests that gave a p-value."""
     told, times, examples = set(view.attrs["notes"]), Counter[str](), dict[str, set[str]]()
     for note, number in Counter(view["note"][view.usable].tolist()).items():

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from mvflow.report.text.answer import Answer
+from mvflow.report.text.answer import Answer, answer
 from mvflow.report.text.direction import meaning_of_up, signed_drivers
 from mvflow.report.text.standout import Standout, standouts
 from mvflow.report.text.words import Line, counted, effect_text, p_text, shortened
@@ -18,6 +18,12 @@ def lead_text(results: xr.Dataset, most: int = 12) -> str:
     """Which sets stand out, with up to `most` themes for each comparison. Empty without enrichment."""
     found = [standout for view in View(results).parts for standout in standouts(view)]
     return "\n\n".join(_standout_text(standout, most) for standout in found)
+
+
+def headline_text(results: xr.Dataset) -> str:
+    """What differs, in a sentence for each term."""
+    first = answer(View(results))
+    return "\n".join(textwrap.fill(each.headline, _WIDTH) for each in (first, *first.further))
 
 
 def direction_text(results: xr.Dataset) -> str:

@@ -1,6 +1,6 @@
 """What the datasets of an analysis show together, in words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,10 +42,6 @@ class PooledAnswer:
         return Answer(self.headline, bool(self.rows), [*self.lines, *lines])
 
 
-def is_pooled(view: View) -> bool:
-    return "n_datasets" in view.arrays
-
-
 def pooled_comparisons(view: View) -> list[tuple[int, str]]:
     """Those that get an answer, with its title. Pairs of groups are left to the table."""
     names = view.comparisons[:1] if view.settings["pairwise"] else view.comparisons
@@ -53,6 +49,15 @@ def pooled_comparisons(view: View) -> list[tuple[int, str]]:
         (c, f"{view.analysis}, all datasets together" + f": {name}" * (name != OVERALL))
         for c, name in enumerate(names)
     ]
+
+
+def pooled_answers(view: View) -> Answer:
+    """For a terminal or a notebook: every comparison that gets an answer, each term under its name."""
+    answers = []
+    for c, _ in pooled_comparisons(view):
+        answer, name = pooled_answer(view, c).as_answer(), view.comparisons[c]
+        answers.append(replace(answer, headline=f"{name}: " * (name != OVERALL) + answer.headline))
+    return replace(answers[0], further=answers[1:])
 
 
 def pooled_answer(view: View, c: int) -> PooledAnswer:
@@ -95,6 +100,7 @@ def _rows(view: View, c: int, cells: dict[str, np.ndarray], by_enrichment: bool)
         row = view.row((h, c, view.lead))
         ways = joined(f"{way} in {cells[f'n_{way}'][h]}" for way in ("up", "down") if cells[f"n_{way}"][h])
         datasets = f"at least {cells[count][h]} of {cells['n_datasets'][h]}"
-        direction = ways or cells["direction"][h]
+        direction = cells["direction"][h]
+        direction = f"mixed ({ways})" if ways and direction == "mixed" else ways or direction
         rows.append(PooledRow(h, row.name, row.subtitle, cells[f"{column}_fdr"][h], datasets, direction))
     return rows

@@ -2,8 +2,9 @@
 
 import json
 
+from mvflow.analysis.columns import OVERALL
 from mvflow.report.text.words import counted, joined
-from mvflow.report.view import OVERALL, View
+from mvflow.report.view import View
 from mvflow.stats.distance_names import GIVEN
 
 
@@ -74,15 +75,15 @@ def _term_subject(view: View) -> str:
     return joined(groups) if len(groups) == 2 else f"the {len(groups)} groups of {first}"
 
 
-def claim(view: View, found: bool = True) -> str:
-    """What a finding of the main comparison says, as a clause; or its denial."""
+def claim(view: View) -> str:
+    """What a finding of the main comparison says, as a clause."""
     kind, (first, *others), _ = _term(view) if view.design == "terms" else ("", [""], [])
     if kind == "interaction":
-        return f"the effect of {first} {'depends' if found else 'does not depend'} on {joined(others)}"
+        return f"the effect of {first} depends on {joined(others)}"
     if kind == "slope":
         what = "changes" if view.settings["paired"] else f"{observation_noun(view)}s"
-        return f"the {what} {'' if found else 'do not '}vary with {first}"
-    return f"{subject(view)} {'' if found else 'do not '}differ"
+        return f"the {what} vary with {first}"
+    return f"{subject(view)} differ"
 
 
 def adjustment(view: View) -> str:

@@ -17,6 +17,10 @@ _THEMES, _THEMES_OF_A_PAIR, _PAIRS = 20, 6, 6
 _CLOSEST, _FEW_THEMES = 3, 5
 _BROAD = 0.1
 """A difference is broad if more than this share of the sets differ at all."""
+_AFTER_BROAD = (
+    "Look at the strongest single features, at the top of features.tsv or `.mvflow.features()`, and for a batch or "
+    "a mixture of cells that follows the comparison."
+)
 _FEW_OBSERVATIONS = 10
 
 
@@ -81,7 +85,8 @@ def _standout(view: View, c: int, most: int) -> Standout:
         broad = view.findings[:, c].sum() > _BROAD * len(order)
         claim = "The difference is broad, and no set stands out from it."
         claim = claim if broad else "No set stands out from the other features."
-        return Standout(prefix + claim, [*background, ("Closest", _closest(view, c, others))])
+        advice = [("Next", _AFTER_BROAD)] if broad else []
+        return Standout(prefix + claim, [*background, ("Closest", _closest(view, c, others)), *advice])
     members: dict[str, list[Row]] = {}
     for h in enriched.tolist():
         members.setdefault(view["theme"][h, c, 0], []).append(view.row((h, c, 0)))

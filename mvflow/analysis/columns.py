@@ -76,6 +76,9 @@ COLUMNS = {
     "heat_map": Column(
         "", "For the top themes: JSON from which their rows of the heat map are drawn.", False
     ),
+    "fwer_rule": Column(
+        "", "`holm`, `step_down`, `step_down_bonferroni`, or `none` for a family of one test.", False
+    ),
 }
 """In the summary, a hypothesis's `description` comes before `r_squared`, and new columns come last."""
 
@@ -109,6 +112,9 @@ def upgraded(results: "xr.Dataset") -> "xr.Dataset":
     results = results.assign(
         {name: (drivers.dims, values) for name, values in empty_columns(absent, drivers.shape).items()}
     )
+    if "fwer_rule" in absent:
+        rules = np.frompyfunc(_rule_named, 1, 1)(results["fwer_family"].values)
+        results = results.assign(fwer_rule=(drivers.dims, np.asarray(rules, object)))
     if "driver_list" not in absent:
         return results
     listed = np.frompyfunc(lambda text: text and json.dumps(text.split(", ")), 1, 1)
@@ -119,3 +125,11 @@ def upgraded(results: "xr.Dataset") -> "xr.Dataset":
             dates = [name.split()[word] * name[0].isdigit() for name in names.values.ravel()]
             results.coords[label] = names.dims, np.array(dates, object).reshape(names.shape)
     return results
+
+
+def _rule_named(fwer_family: str) -> str:
+    if " over 1 " in fwer_family and "window's" not in fwer_family:
+        return "none"
+    if fwer_family.startswith("Westfall-Young"):
+        return "step_down_bonferroni" if "Bonferroni between" in fwer_family else "step_down"
+    return "holm" if fwer_family else ""

@@ -1,22 +1,34 @@
-"""Families of tests and their corrections.
-
-Each method has two families: its overall tests, and its tests of all pairs of groups. With `terms`, it has
-one for each term, as a table of analysis of variance has a row for each.
-"""
+"""Families of tests and their corrections."""
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from mvflow.analysis.plan import Plan
 from mvflow.analysis.results import Table
-from mvflow.arrays import Floats
+from mvflow.arrays import Bools, Floats
 from mvflow.stats.multiplicity import false_discovery_rate, holm
 from mvflow.stats.nulls import MONTE_CARLO
 
 FDR_NAMES = {"bh": "Benjamini-Hochberg", "by": "Benjamini-Yekutieli"}
+
+
+def families(tested: Bools, methods: Sequence[str], terms: Sequence[str]) -> Iterator[tuple[Bools, str]]:
+    """The tests that are corrected together, as a mask of `tested` and in words.
+
+    Each method has two families: its overall tests, and its tests of all pairs of groups. With `terms`, it has
+    one for each term, as a table of analysis of variance has a row for each.
+    """
+    parts = [(slice(c, c + 1), "", f" of {term}") for c, term in enumerate(terms)]
+    parts = parts or [(slice(0, 1), "overall ", ""), (slice(1, None), "pairwise ", "")]
+    for m, method in enumerate(methods):
+        for comparisons, kind, subject in parts:
+            family = np.zeros_like(tested)
+            family[:, comparisons, m] = tested[:, comparisons, m]
+            if size := int(family.sum()):
+                yield family, f"{size:,} {kind}test{'s' * (size > 1)}{subject} by {method}"
 
 
 def correct(plan: Plan, table: Table, step_down: Floats) -> list[str]:
@@ -29,30 +41,22 @@ def correct(plan: Plan, table: Table, step_down: Floats) -> list[str]:
     if analysis.windows:
         _correct_windows(plan, table, step_down)
         return []
-    families = [(slice(c, c + 1), "", f" of {term}") for c, term in enumerate(analysis.terms)]
-    families = families or [(slice(0, 1), "overall ", ""), (slice(1, None), "pairwise ", "")]
-    for m, method in enumerate(analysis.methods):
-        for comparisons, kind, subject in families:
-            family = np.zeros(step_down.shape, bool)
-            family[:, comparisons, m] = True
-            family &= table["status"] == "ok"
-            if not family.any():
-                continue
-            raw, size = table["pvalue"][family], int(family.sum())
-            covered = f"{size:,} {kind}test{'s' * (size > 1)}{subject} by {method}"
-            table["pvalue_fdr"][family] = false_discovery_rate(raw, analysis.fdr)
-            table["fdr_family"][family] = f"{FDR_NAMES[analysis.fdr]} over {covered}"
-            contrasts = sum(bool(family[own.hypotheses, own.comparison, m].any()) for own in plan.contrasts)
-            if np.isnan(step_down[family]).any():
-                table["pvalue_fwer"][family], rule = holm(raw), "Holm"
-            else:
-                table["pvalue_fwer"][family] = np.minimum(contrasts * np.maximum(step_down[family], raw), 1.0)
-                between = (
-                    f" within each of {contrasts} comparisons, Bonferroni between," if contrasts > 1 else ""
-                )
-                rule = f"Westfall-Young{between}"
-            table["fwer_family"][family] = f"{rule} over {covered}"
-            warnings += _too_few_replicates(plan, {name: table[name][family] for name in table}, covered)
+    for family, covered in families(table["status"] == "ok", analysis.methods, analysis.terms):
+        raw = table["pvalue"][family]
+        table["pvalue_fdr"][family] = false_discovery_rate(raw, analysis.fdr)
+        table["fdr_family"][family] = f"{FDR_NAMES[analysis.fdr]} over {covered}"
+        contrasts = sum(bool(family[own.hypotheses, own.comparison].any()) for own in plan.contrasts)
+        if np.isnan(step_down[family]).any():
+            table["pvalue_fwer"][family], rule, words = holm(raw), "holm", "Holm"
+        else:
+            table["pvalue_fwer"][family] = np.minimum(contrasts * np.maximum(step_down[family], raw), 1.0)
+            rule, words = "step_down", "Westfall-Young"
+            if contrasts > 1:
+                rule = "step_down_bonferroni"
+                words += f" within each of {contrasts} comparisons, Bonferroni between,"
+        table["fwer_rule"][family] = rule if len(raw) > 1 else "none"
+        table["fwer_family"][family] = f"{words} over {covered}"
+        warnings += _too_few_replicates(plan, {name: table[name][family] for name in table}, covered)
     return warnings
 
 
@@ -69,6 +73,7 @@ def _correct_windows(plan: Plan, table: Table, step_down: Floats) -> None:
         raw, shared = table["pvalue"][place], not np.isnan(step_down[place]).any()
         within = np.maximum(step_down[place], raw) if shared else holm(raw)
         table["pvalue_fdr"][place] = table["pvalue_fwer"][place] = np.minimum(analysis.looks * within, 1.0)
+        table["fwer_rule"][place] = "step_down" if shared else "holm"
         table["fdr_family"][place] = table["fwer_family"][place] = (
             f"{'Westfall-Young' if shared else 'Holm'} over the window's {len(tested):,} tests, then Bonferroni "
             f"over {analysis.looks:,} looks in {analysis.windows.horizon:,} days"

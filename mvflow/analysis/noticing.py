@@ -194,7 +194,7 @@ class _Study:
             text = (
                 f"The {len(table):,} values of '{name}' have several observations in a group of {self.name}. If those "
                 "are subjects, their observations are not independent and p-values may be too small. Give the dataset "
-                f"`aggregate_by: [{', '.join(keys)}]`, and then use `adjust_for: {name}`."
+                f"`aggregate_by: [{', '.join(keys)}]`, and then use {self._adjusting_for(name)}."
             )
             return (
                 Notice(text, dataset={"aggregate_by": keys} if np.median(table) >= 10 else {})
@@ -204,7 +204,7 @@ class _Study:
         settings: dict[str, Any] = {"adjust_for": [name], "strata": [name]} | (
             {"factors": [name]} if is_number else {}
         )
-        remedy = f"`adjust_for: {name}`" + f" with `factors: {name}`" * is_number
+        remedy = self._adjusting_for(name) + f" with `factors: {name}`" * is_number
         if table.shape[1] == 2 and not (self.analysis.terms or self.analysis.paired):
             pair = ", ".join(oriented(self.contrast.direction)[1][1:])
             remedy += f", or `paired: {{{column}: [{pair}]}}` with `pair_by: {name}`"
@@ -243,8 +243,13 @@ class _Study:
             _, names, texts = zip(*sorted(tied, reverse=True), strict=True)
             yield Notice(
                 f"{self.name} is strongly tied to {listing(texts, 3)}, which may account for a difference. Unless that "
-                f"follows from {self.name} itself, use `adjust_for: [{', '.join(names[:3])}]`."
+                f"follows from {self.name} itself, use {self._adjusting_for(*names[:3])}."
             )
+
+    def _adjusting_for(self, *names: str) -> str:
+        """The setting in full, so that pasting it loses no covariate."""
+        covariates = [*self.analysis.adjust_for, *names]
+        return f"`adjust_for: {covariates[0] if len(covariates) == 1 else '[' + ', '.join(covariates) + ']'}`"
 
     def _medians(self, values: Floats, groups: Ints, style: str) -> str:
         names = dict(enumerate(self.contrast.groups))

@@ -61,6 +61,8 @@ def run_analysis(
             results = to_dataset(plan, *run_plan(plan, values, runner))
     if analysis.windows and source is None:
         results = _for_one_call(results)
+    if "suspects" in array.attrs:
+        results = results.assign_attrs(suspects=array.attrs["suspects"])
     return results.assign_attrs(notes=[*map(str, np.atleast_1d(array.attrs.get("notes", []))), *notes])
 
 

@@ -1,8 +1,9 @@
 """Checks that protect a conclusion. They look at values and identifiers in one pass, never at the groups."""
 
+import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,19 +90,27 @@ def survey(array: xr.DataArray) -> Survey:
     return result
 
 
-def findings(array: xr.DataArray, spec: DatasetSpec, seen: Survey | None = None) -> list[str]:
-    """Sentences on whatever could undermine an analysis. Without `seen`, this reads the whole array."""
+def findings(array: xr.DataArray, spec: DatasetSpec, seen: Survey | None = None) -> dict[str, list[str]]:
+    """Sentences on whatever could undermine an analysis, each with the features whose differences it puts in doubt.
+
+    Without `seen`, this reads the whole array.
+    """
     seen = survey(array) if seen is None else seen
-    return [
-        *_duplicates(array, seen),
-        *_gaps(array, seen, spec),
-        *_stuck(array, seen),
+    first = [*_duplicates(array, seen), *_gaps(array, seen, spec), *_constant(array, seen)]
+    suspects = dict([*_stuck(array, seen), *_sentinel_findings(array, seen)])
+    last = [
         *_empty(array, seen),
-        *_sentinel_findings(array, seen),
         *_intensities(array, seen, spec),
         *([] if _are_intensities(array, seen, spec) else count_findings(array, spec)),
         *label_findings(array),
     ]
+    return {text: suspects.get(text, []) for text in (*first, *suspects, *last)}
+
+
+def as_attributes(notes: Iterable[str], found: dict[str, list[str]]) -> dict[str, Any]:
+    """`notes` with the findings added; and as `suspects`, JSON of those that put features in doubt, if any do."""
+    suspects = {text: names for text, names in found.items() if names}
+    return {"notes": [*notes, *found]} | ({"suspects": json.dumps(suspects)} if suspects else {})
 
 
 def remedies(array: xr.DataArray, spec: DatasetSpec, seen: Survey) -> dict[str, Any]:
@@ -174,12 +183,17 @@ def unfinished(array: xr.DataArray, remedy: str) -> Iterator[str]:
         yield f"The last day, {day}, is unfinished: its readings end at {end}. {remedy}"
 
 
-def _stuck(array: xr.DataArray, seen: Survey) -> Iterator[str]:
+def _constant(array: xr.DataArray, seen: Survey) -> Iterator[str]:
     names, kind = identifiers(array, 1), array.dims[1]
     constant = seen.features[_LOW] == seen.features[_HIGH]
     if constant.any() and array.size > array.shape[1]:
         found = listing(f"{names[i]} at {seen.features[_LOW, i]:g}" for i in np.flatnonzero(constant))
         yield f"{constant.sum():,} {kind}(s) are {'stuck' if array.ndim > 2 else 'constant'} throughout: {found}."
+
+
+def _stuck(array: xr.DataArray, seen: Survey) -> Iterator[tuple[str, list[str]]]:
+    names, kind = identifiers(array, 1), array.dims[1]
+    constant = seen.features[_LOW] == seen.features[_HIGH]
     for row, what in (
         (_FLAT, f"are stuck at one value for a whole {array.dims[0]}"),
         (_ECHOES, f"repeat a whole {array.dims[0]} exactly, as when gaps are filled from history"),
@@ -189,7 +203,8 @@ def _stuck(array: xr.DataArray, seen: Survey) -> Iterator[str]:
             counts -= counts.min()  # whole observations that repeat are reported as copies
         if counts.any():
             worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-            yield f"{len(worst):,} {kind}(s) {what}: {listing((f'{names[i]} ({counts[i]:.0f}x)' for i in worst), 10)}."
+            found = listing((f"{names[i]} ({counts[i]:.0f}x)" for i in worst), 10)
+            yield f"{len(worst):,} {kind}(s) {what}: {found}.", names[worst].tolist()
 
 
 def _all_zero(array: xr.DataArray, seen: Survey) -> np.ndarray:
@@ -230,11 +245,12 @@ def _sentinels(array: xr.DataArray, seen: Survey) -> dict[str, dict[str, int]]:
     return found
 
 
-def _sentinel_findings(array: xr.DataArray, seen: Survey) -> Iterator[str]:
+def _sentinel_findings(array: xr.DataArray, seen: Survey) -> Iterator[tuple[str, list[str]]]:
     for code, counts in _sentinels(array, seen).items():
         yield (
             f"{code} lies far from the other values of {listing(f'{name} ({n:,}x)' for name, n in counts.items())}, "
-            f'and looks like a code for "not measured". If it is, set `missing_value: {code}`.'
+            f'and looks like a code for "not measured". If it is, set `missing_value: {code}`.',
+            list(counts),
         )
 
 

@@ -24,9 +24,8 @@ class DataStore:
         self._ds = read_arrays(self.files, KIND, skip={VALUES})
         self._reader = ShardReader(self.files, self._ds["_checksums"].values)
         self.attrs = self._ds.attrs
-        self.array = xr.DataArray(
-            self._reader.variable(), self._ds.coords, attrs={"notes": self.attrs["notes"]}
-        )
+        told = {name: self.attrs[name] for name in ("notes", "suspects") if name in self.attrs}
+        self.array = xr.DataArray(self._reader.variable(), self._ds.coords, attrs=told)
 
     def settled(self, array: xr.DataArray, unchanged: int) -> tuple[list[np.ndarray], Survey]:
         """The checksums and survey of all shards but the last, if they can serve for `array` as they are.

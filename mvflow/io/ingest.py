@@ -77,7 +77,10 @@ def with_findings(array: xr.DataArray, spec: DatasetSpec) -> xr.DataArray:
     """Check the values of a user's store that is read in place. Stores that mvflow wrote carry their findings."""
     if not in_place(spec) or is_own_store(spec.path):
         return array
-    return with_notes(array, checks.findings(array, spec))
+    found = checks.findings(array, spec)
+    return array.assign_attrs(
+        checks.as_attributes([note for note in array.attrs["notes"] if note not in found], found)
+    )
 
 
 def load(spec: DatasetSpec) -> xr.DataArray:
@@ -86,7 +89,7 @@ def load(spec: DatasetSpec) -> xr.DataArray:
     limits.check_shape(spec.path, assembly.array.shape, in_memory=True)
     array = assembly.array.copy(data=np.ascontiguousarray(assembly.array.values))
     assembly.array = array
-    array.attrs = {"notes": assembly.notes(checks.survey(array))["notes"]}
+    array.attrs = checks.as_attributes(assembly.reading_notes(), checks.findings(array, spec))
     return array
 
 

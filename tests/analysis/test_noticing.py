@@ -76,6 +76,7 @@ def test_columns_tied_to_the_groups():
     (notice,) = noticed(array)
     assert "`adjust_for: [age, batch]`" in notice.text
     assert "batch" not in noticed(array, strata="batch")[0].text
+    assert "`adjust_for: [batch, age]`" in noticed(array, adjust_for="batch")[0].text
     assert not noticed(array, adjust_for=["age", "batch"])
     assert "No test can tell" in noticed(dataset(batch=np.repeat([1, 2], 24)))[0].text
 

@@ -1,9 +1,12 @@
 """The answer, the cautions and the methods paragraph say what the numbers say."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mvflow
+from mvflow.io.ingest import ingest, load, open_dataset
+from mvflow.io.spec import DatasetSpec
 from mvflow.methods.registry import all_methods
 from mvflow.report.run import Failure
 from mvflow.report.text.answer import answer, answer_across
@@ -97,24 +100,28 @@ def test_floors_untested_sets_and_imputation_are_told(expression):
     assert "In 1 of 2 tests: 1 missing value" in text
 
 
-def test_a_suspect_feature_behind_the_findings_raises_a_warning(gene_sets):
-    text = warned(
-        gene_sets.assign_attrs(notes=["2 features repeat: g00 (3x), g59 (1x).", "1 is stuck: g58."])
-    )
-    assert (
-        "warning: 2 features repeat: g00 (3x), g59 (1x). The strongest findings are driven in part by g00,"
-        in text
-    )
-    assert "note: 1 is stuck: g58." in text
+def test_a_suspect_feature_behind_the_findings_raises_a_warning(traffic, tmp_path):
+    """Twelve sensors stick more often than the one that differs, so the note has no room to name it."""
+    names = [f"s{i}" for i in range(12)] + ["Main St, north"]
+    values = np.random.default_rng(0).normal(size=(84, 13, 8))
+    values[:2, :12] = np.arange(24).reshape(2, 12, 1) / 100
+    values[traffic["weekday"] == "Fri", 12] += 5
+    values[0, 12] = 0.5
+    times = (traffic["day"].values[:, None] + np.arange(8) * np.timedelta64(3, "h")).ravel()
+    frame = pd.DataFrame(values.swapaxes(1, 2).reshape(-1, 13), pd.Index(times, name="time"), names)
+    frame.to_csv(tmp_path / "d.csv")
+    spec = DatasetSpec(path=str(tmp_path / "d.csv"), time=["time"])
+    for array in (load(spec), open_dataset(spec, ingest(spec, tmp_path / "d.zarr"))):
+        settings = {"where": {"weekday": ["Thu", "Fri"]}, "group_by": "weekday", **QUICK}
+        assert "and 3 more. The strongest findings are driven in part by Main St, north, and may" in warned(
+            mvflow.compare_many(array, **settings)
+        )
+        assert "note: 13 sensor(s) are stuck" in warned(mvflow.compare_many(array[:, :12], **settings))
 
 
-def test_a_suspect_feature_is_known_by_its_whole_name(expression):
-    data = expression[:, :2].assign_coords(gene=["Main St, north", "Quay"])
-    results = mvflow.compare_many(data, group_by="arm", **QUICK)
-    notes = ["2 repeat: Quayside (3x), Main St, north (1x).", "1 is stuck: Main St, northeast."]
-    text = warned(results.assign_attrs(notes=notes))
-    assert "driven in part by Main St, north, and may be artefacts" in text
-    assert f"note: {notes[1]}" in text
+def test_a_note_that_merely_names_a_driver_is_no_warning(gene_sets):
+    note = "1 name(s) belong to several features, which were merged: g00."
+    assert f"note: {note}" in warned(gene_sets.assign_attrs(notes=[note]))
 
 
 def test_cautions_of_many_datasets_are_merged_and_failures_come_first(gene_sets):
@@ -146,6 +153,17 @@ def test_the_methods_paragraph_follows_the_settings(gene_sets, expression):
     text = methods_paragraph([View(other)])
     assert all(name in text for name in ("Yekutieli", "Holm", "Besag"))
     assert "Westfall" not in text
+
+
+def test_the_rules_of_release_0_1_are_recovered_from_their_words(gene_sets, weekdays, windows, expression):
+    alone = mvflow.compare_many(expression, group_by="arm", **QUICK)
+    rules = set()
+    for results in (gene_sets, weekdays, windows, alone):
+        assert (View(results.drop_vars("fwer_rule"))["fwer_rule"] == results["fwer_rule"]).all()
+        rules |= set(results["fwer_rule"].values.ravel())
+    assert rules >= {"none", "step_down", "step_down_bonferroni"}
+    assert "by Bonferroni's inequality" in methods_paragraph([View(weekdays)])
+    assert "The significance level was 0.05" in methods_paragraph([View(alone)])
 
 
 def test_every_dated_citation_of_a_method_has_its_reference():

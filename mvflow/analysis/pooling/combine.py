@@ -1,7 +1,7 @@
 """The results of one analysis on several datasets, as one table of the same shape."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import sparse
 
 from mvflow.analysis.columns import COLUMNS, DIMS, POOLED_COLUMNS, empty_columns
-from mvflow.analysis.corrections import FDR_NAMES
+from mvflow.analysis.corrections import FDR_NAMES, families
 from mvflow.analysis.results import Table
 from mvflow.errors import listing
 from mvflow.stats.description.themes import representatives
@@ -41,12 +41,13 @@ def combine(results: Mapping[str, xr.Dataset], sets: Mapping[str, Sequence[str]]
     table["approximate"] = np.any(each["approximate"] & tested, axis=3)
     for name in _AVERAGED:
         table[name] = _weighted_mean(each[name], each["n_obs"])
-    for family, covered in _families(pooled, names, settings["pairwise"]):
+    for family, covered in families(pooled, names["method"], settings["terms"]):
         _pool(table, each, family, settings, "pvalue", "n_replicated")
         _pool(table, each, family, settings, "pvalue_enrichment", "n_enriched")
         table["pvalue_fwer"][family] = holm(table["pvalue"][family])
-        table["fdr_family"][family] = f"{FDR_NAMES[settings['fdr']]} over {covered}"
-        table["fwer_family"][family] = f"Holm over {covered}"
+        table["fdr_family"][family] = f"{FDR_NAMES[settings['fdr']]} over {covered}, pooled"
+        table["fwer_family"][family] = f"Holm over {covered}, pooled"
+        table["fwer_rule"][family] = "holm" if family.sum() > 1 else "none"
     warnings = _count_directions(table, each, settings["alpha"])
     described = {
         label: {h: text for own in results.values() for h, text in own[label].to_series().items()}
@@ -94,19 +95,6 @@ def _by_dataset(results: Mapping[str, xr.Dataset], names: Mapping[str, list[str]
 def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         return np.nansum(values * weights, axis=-1) / (weights * np.isfinite(values)).sum(axis=-1)
-
-
-def _families(
-    pooled: np.ndarray, names: Mapping[str, list[str]], pairwise: bool
-) -> Iterator[tuple[np.ndarray, str]]:
-    """As in each dataset: for each method, each comparison by itself, but all pairs of groups together."""
-    comparisons = [slice(0, 1), slice(1, None)] if pairwise else range(pooled.shape[1])
-    for m, method in enumerate(names["method"]):
-        for c in comparisons:
-            family = np.zeros_like(pooled)
-            family[:, c, m] = pooled[:, c, m]
-            if size := int(family.sum()):
-                yield family, f"{size:,} pooled test{'s' * (size > 1)} by {method}"
 
 
 def _pool(

@@ -4,6 +4,7 @@ import datetime
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -113,10 +114,12 @@ class Assembly:
         merged = [] if self.merge is None else self.merge.notes()
         return [*file_notes(self.by_file), *merged, *self.array.attrs["notes"]]
 
-    def notes(self, seen: checks.Survey) -> dict[str, list[str]]:
-        """The attributes `reading_notes`, and `notes`, which adds what the checks found."""
+    def notes(self, seen: checks.Survey) -> dict[str, Any]:
+        """The attribute `reading_notes`, and those that add what the checks found."""
         reading = self.reading_notes()
-        return {"reading_notes": reading, "notes": [*reading, *checks.findings(self.array, self.spec, seen)]}
+        return {"reading_notes": reading} | checks.as_attributes(
+            reading, checks.findings(self.array, self.spec, seen)
+        )
 
 
 def assemble(

@@ -1,5 +1,6 @@
 """What a reader must know before relying on the results."""
 
+import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,7 +16,6 @@ from mvflow.report.view import View
 
 LEVELS = ("failed", "warning", "note")
 _NUMBERS = re.compile(r"[0-9][0-9,.e-]*")
-_AFTER_A_NAME = r"(, | \(| and [0-9,]+ more|\.?$)"
 _TIME = re.compile(r" [0-9]{2}:[0-9:]+$")
 _ROUGH = ("asymptotic", "bootstrap")
 _RANDOM = ("permutation", "sign_flip", "rotation", "bootstrap")
@@ -80,8 +80,9 @@ def _cautions(view: View) -> Iterator[tuple[str, str]]:
 
 
 def _data_notes(views: Sequence[View]) -> Iterator[tuple[str, str, tuple[str, str]]]:
-    """A note about the data becomes a warning where it lists features that drive the strongest findings."""
-    notes = [(view, note, _drivers_listed(view, note)) for view in views for note in view.attrs["notes"]]
+    """A note about the data becomes a warning where its features drive the strongest findings."""
+    doubted = [(view, _suspect_drivers(view)) for view in views]
+    notes = [(view, note, own.get(note, [])) for view, own in doubted for note in view.attrs["notes"]]
     suspects: dict[str, dict[str, None]] = {}
     for _, note, names in notes:
         suspects.setdefault(note, {}).update(dict.fromkeys(names))
@@ -92,15 +93,12 @@ def _data_notes(views: Sequence[View]) -> Iterator[tuple[str, str, tuple[str, st
         yield ("warning" if names else "note"), note + doubt * bool(names), (view.analysis, view.dataset)
 
 
-def _drivers_listed(view: View, note: str) -> list[str]:
-    """Each name is looked for in the note's list, which cannot be split: a name may hold a comma."""
-    _, colon, listed = note.partition(": ")
-    if not (view.n_findings and colon):
-        return []
-    drivers = (
-        _TIME.sub("", name) for row in view.strongest(LISTED) for name in driver_names(row.driver_list)
-    )
-    return [name for name in drivers if re.search(f"(^|, ){re.escape(name)}{_AFTER_A_NAME}", listed)]
+def _suspect_drivers(view: View) -> dict[str, list[str]]:
+    """For each note that puts features in doubt, those of them that drive the strongest findings."""
+    suspects = json.loads(view.attrs.get("suspects", "{}"))
+    rows = view.strongest(LISTED) if suspects and view.n_findings else []
+    drivers = [_TIME.sub("", name) for row in rows for name in driver_names(row.driver_list)]
+    return {note: [name for name in drivers if name in names] for note, names in suspects.items()}
 
 
 def untested(view: View) -> Iterator[str]:

@@ -10,8 +10,8 @@ from mvflow.report.view import View
 
 _FDR = {"bh": "Benjamini and Hochberg (1995)", "by": "Benjamini and Yekutieli (2001)"}
 _FWER = {
-    "Westfall-Young": "the step-down method of Westfall and Young (1993)",
-    "Holm": "the method of Holm (1979)",
+    "the step-down method of Westfall and Young (1993)": {"step_down", "step_down_bonferroni"},
+    "the method of Holm (1979)": {"holm"},
 }
 _MISSING = {
     "drop_features": "Features with missing values were left out of the tests that they affected.",
@@ -118,8 +118,8 @@ def _nulls(views: Sequence[View]) -> Iterator[str]:
 
 
 def _corrections(views: Sequence[View]) -> Iterator[str]:
-    first, families = views[0], _values(views, "fwer_family")
-    rules = [text for name, text in _FWER.items() if any(family.startswith(name) for family in families)]
+    first, used = views[0], _values(views, "fwer_rule")
+    rules = [text for text, names in _FWER.items() if names & used]
     if first.is_monitoring:
         if len(first.hypotheses) > 1 and rules:
             yield f"P-values were adjusted within each window by {joined(rules, word='or')}."
@@ -128,7 +128,7 @@ def _corrections(views: Sequence[View]) -> Iterator[str]:
             f"{first.settings['windows']['horizon']:,} days to {first.alpha:g}."
         )
         return
-    if all(" over 1 " in family for family in families):
+    if used <= {"none"}:
         yield f"The significance level was {first.alpha:g}."
         return
     apart = (
@@ -139,7 +139,7 @@ def _corrections(views: Sequence[View]) -> Iterator[str]:
     yield (
         f"Results were called significant at a false discovery rate of {first.alpha:g}, by the procedure of "
         f"{_FDR[first.settings['fdr']]}. Family-wise adjusted p-values are by {joined(rules, word='or')}"
-        + ", joined across comparisons by Bonferroni's inequality" * any("Bonferroni" in f for f in families)
+        + ", joined across comparisons by Bonferroni's inequality" * ("step_down_bonferroni" in used)
         + "."
     )
     if apart:

@@ -96,7 +96,7 @@ def renamed(
 
 def _adds_up(array: xr.DataArray, spec: DatasetSpec) -> bool:
     """Whether the values are amounts, such as reads, and not levels, such as a probe's log intensity."""
-    if array.attrs.get("additive") or spec.min_count or {"cpm", "tmm", "thin"} & set(spec.transform):
+    if array.attrs.get("additive") or spec.counted:
         return True
     values = lazy.rows_of(array, np.arange(min(len(array), 8)))
     return array.ndim == 2 and values.min() >= 0 and bool((values == np.round(values)).mean() > 0.5)

@@ -6,14 +6,13 @@ import re
 from pathlib import Path
 
 from mvflow.errors import MvflowError, nearest
-from mvflow.io.spec import DatasetSpec
+from mvflow.io.spec import TABLE_NAME, DatasetSpec
 from mvflow.storage.files import is_url
 from mvflow.storage.fingerprint import ZARR_ROOTS, digest, file_fingerprint, not_found, total_bytes
 from mvflow.storage.swap import recover
 from mvflow.version import __version__
 
 _KEEP_IN_PLACE = {"value", "id", "encoding", "dates"}
-_TABLE_NAME = re.compile(r"(?i)\.(csv|tsv|tab|txt|xlsx|parquet)(\.(gz|bz2|xz|zip))?$")
 
 
 def is_zarr(location: str | Path) -> bool:
@@ -44,7 +43,7 @@ def data_files(spec: DatasetSpec) -> list[str]:
 def names_file(spec: DatasetSpec) -> str | None:
     """The table of `feature_names`, unless that is a column of the data."""
     given = spec.feature_names
-    return given if given and (os.path.isfile(given) or _TABLE_NAME.search(given)) else None
+    return given if given and (os.path.isfile(given) or TABLE_NAME.search(given)) else None
 
 
 def side_files(spec: DatasetSpec) -> list[str]:

@@ -19,7 +19,8 @@ MissingPolicy = Literal["refuse", "drop_features", "drop_observations", "impute"
 Transform = Literal["cpm", "log2", "log2p1", "thin", "tmm", "clr"]
 
 _NOT_FOR_DISTANCES = {"aggregate_by", "min_count", "transform", "duplicates", "feature_names", "time", "step"}
-_TABLE_NAME = re.compile(r"(?i)\.(csv|tsv|txt|xlsx?|parquet|gz)$")
+TABLE_NAME = re.compile(r"(?i)\.(csv|tsv|tab|txt|xlsx?|parquet|gz|bz2|xz|zip)$")
+"""Tells a table of `feature_names` from a column, even if the file is missing."""
 
 DAY_SECONDS = 86_400
 _UNIT_SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
@@ -220,7 +221,7 @@ class DatasetSpec(Settings):
 
         samples = None if self.samples is None else absolute(self.samples)
         paths = {"path": absolute(self.path), "samples": samples}
-        if (names := self.feature_names) and (os.path.isfile(absolute(names)) or _TABLE_NAME.search(names)):
+        if (names := self.feature_names) and (os.path.isfile(absolute(names)) or TABLE_NAME.search(names)):
             paths["feature_names"] = absolute(names)
         return self.model_copy(update=paths)
 

@@ -240,3 +240,9 @@ def test_a_fault_in_the_first_worksheet_names_the_others(tmp_path):
     with pytest.raises(MvflowError, match="'About' was read; `sheet` chooses another: S1"):
         load(DatasetSpec(path=path))
     assert load(DatasetSpec(path=path, sheet="S1")).shape == (2, 2)
+
+
+@pytest.mark.parametrize("header", ["gene", "ensgene", "metabolite"])
+def test_the_features_may_be_named_in_the_last_column(read, header):
+    array = read(f"s1,s2,{header}\n5,7,A\n0,3,B\n9,4,C\n")
+    assert (list(array["sample"].values), list(array["feature"].values)) == (["s1", "s2"], list("ABC"))

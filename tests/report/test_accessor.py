@@ -5,9 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.colors import to_hex
 
 import mvflow
 from mvflow.execution.runner import Runner
+from mvflow.report.plots.figures import ALERT
+from mvflow.report.plots.finding_plots import direction
 from mvflow.report.plots.grid_plots import dataset_agreement
 from mvflow.report.run import Run
 from mvflow.report.summary import summary_table
@@ -134,3 +137,16 @@ def test_a_study_has_the_same_four_methods(tmp_path):
 def test_mistakes_name_the_remedy(gene_sets, call, message):
     with pytest.raises(mvflow.MvflowError, match=message):
         call(gene_sets)
+
+
+@pytest.mark.parametrize("order", [["case", "control"], ["control", "case"]])
+def test_up_is_orange_and_to_the_right_whichever_group_comes_first(expression, order):
+    results = mvflow.compare_many(
+        expression[:, :6], group_by="arm", where={"arm": order}, methods="energy", n_resamples=199
+    )
+    (ax,) = results.mvflow.plot("drivers").axes
+    bars = {label.get_text(): bar for label, bar in zip(ax.get_yticklabels(), ax.patches, strict=True)}
+    assert bars["g00"].get_width() > 0 > bars["g05"].get_width()
+    assert to_hex(bars["g00"].get_facecolor()) == ALERT
+    view = View(results)
+    assert direction(view, view.pictured[0]).startswith("Orange, to the right, is higher in case;")

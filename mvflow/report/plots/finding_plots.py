@@ -87,10 +87,12 @@ def null_distribution(row: Row) -> Figure:
 def driving_features(row: Row) -> Figure:
     detail = json.loads(row.detail)
     labels, strengths = [shortened(name, 18) for name in detail["drivers"]], np.array(detail["strengths"])
+    if len(detail["groups"]) == 2 and _up_first(row) != detail["groups"]:
+        strengths = -strengths
     left = max(text_width(labels) + 0.1, 0.6)
     figure, (ax,) = panels(size=_SIZE, margins=(left, 0.5, 0.18, 0.32))
     places = np.arange(len(labels))
-    ax.barh(places, strengths, 0.7, color=np.where(strengths > 0, ACCENT, ALERT).tolist())
+    ax.barh(places, strengths, 0.7, color=np.where(strengths > 0, ALERT, ACCENT).tolist())
     ax.axvline(0, color=INK, lw=0.8)
     ax.set_yticks(places, labels)
     ax.tick_params(axis="y", length=0)
@@ -101,21 +103,30 @@ def driving_features(row: Row) -> Figure:
     return figure
 
 
+def _up_first(row: Row) -> list[str]:
+    """The pictured groups, with the reference last. A strength is positive towards the first that `detail` lists."""
+    groups, (kind, _, reference) = (
+        json.loads(row.detail)["groups"],
+        json.loads(row.direction_key or '["", "", ""]'),
+    )
+    return sorted(groups, key=lambda group: kind == "groups" and group == reference)
+
+
 def direction(view: View, row: Row) -> str:
     """How to read the sign of a driving feature."""
-    groups, paired = json.loads(row.detail)["groups"], paired_values(view)
+    groups, paired = _up_first(row), paired_values(view)
     more = "more spread" if row.difference == "spread" else "higher"
     kind = json.loads(row.direction_key or '[""]')[0]
     if kind == "slope":
-        return f"Blue, to the right, rises with {row.comparison}; orange, to the left, falls."
+        return f"Orange, to the right, rises with {row.comparison}; blue, to the left, falls."
     if kind == "interaction":
-        return "Blue, to the right, has a positive coefficient; orange, to the left, a negative one."
+        return "Orange, to the right, has a positive coefficient; blue, to the left, a negative one."
     if len(groups) > 2:
         return "A longer bar is a feature that separates the groups better."
     if view.is_monitoring:
-        return f"Blue, to the right, is {more} in the window; orange, to the left, in its baseline."
+        return f"Orange, to the right, is {more} in the window; blue, to the left, in its baseline."
     if len(groups) == 2:
-        return f"Blue, to the right, is {more} in {groups[0]}; orange, to the left, in {groups[1]}."
+        return f"Orange, to the right, is {more} in {groups[0]}; blue, to the left, in {groups[1]}."
     if paired:
-        return f"Blue, to the right, is higher at {paired[0]}; orange, to the left, at {paired[1]}."
-    return "Blue, to the right, lies above the centre; orange, to the left, below it."
+        return f"Orange, to the right, is higher at {paired[0]}; blue, to the left, at {paired[1]}."
+    return "Orange, to the right, lies above the centre; blue, to the left, below it."

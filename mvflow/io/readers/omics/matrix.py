@@ -236,7 +236,7 @@ def _identifier_column(
             continue
         if not name.startswith(("subject", "patient", "participant", "case")) or not repeated(table.text(i)):
             return i
-    named = [i for i in columns if FEATURE_HEADER.fullmatch(squeezed(table.names[i]))]
+    named = [i for i in columns if names_features(table.names[i])]
     if named and not table.holds_text(first) and table.holds_text(named[0]):
         return named[0]
     cells = table.text(first)

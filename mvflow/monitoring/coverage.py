@@ -9,10 +9,9 @@ from mvflow.analysis.settings import Analysis
 from mvflow.analysis.source import Source
 from mvflow.errors import listing
 from mvflow.monitoring.feed import Feed
-from mvflow.monitoring.incidents import date_of
 from mvflow.monitoring.nights import Night
 from mvflow.monitoring.online.baseline import LEAST_DAYS
-from mvflow.monitoring.online.outages import weekday_of
+from mvflow.monitoring.online.days import date_of, day_of, weekday_of
 from mvflow.monitoring.online.thresholds import NIGHTS_FOR_BUDGET, NIGHTS_FOR_GROSS
 
 _TO_NEXT_FIT = 6
@@ -118,16 +117,13 @@ def strict_gaps(results: xr.Dataset, feed: Feed, source: Source, analysis: Analy
 def _with_gaps(results: xr.Dataset, feed: Feed, source: Source, analysis: Analysis) -> list[str]:
     windows = analysis.windows
     assert windows is not None
-    start, end = (_day(results[name].values[-1]) for name in ("window_start", "window_end"))
-    usual = (start - windows.baseline, start - 1) if isinstance(windows.baseline, int) else windows.baseline
+    start, end = (day_of(results[name].values[-1]) for name in ("window_start", "window_end"))
+    base = windows.baseline
+    usual = (start - base, start - 1) if isinstance(base, int) else (day_of(base[0]), day_of(base[1]))
     dropped = np.zeros(feed.columns.shape, bool)
-    for since, until in (map(_day, usual), (start, end)):
+    for since, until in (usual, (start, end)):
         first, stop = feed.days.searchsorted([since, until + 1]).tolist()
         for day, readings in zip(feed.days[first:stop].tolist(), feed.read(source, first, stop), strict=True):
             if day >= start or not windows.excludes(day):
                 dropped |= np.isnan(readings)
     return [feed.sensors[at] for at in np.flatnonzero(dropped.mean(1) >= 0.5)]
-
-
-def _day(date: Any) -> int:
-    return int(np.datetime64(date, "D").astype(int))

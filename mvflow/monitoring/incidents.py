@@ -10,6 +10,7 @@ import xarray as xr
 
 from mvflow.monitoring import wording
 from mvflow.monitoring.online import spells
+from mvflow.monitoring.online.days import date_of
 from mvflow.monitoring.online.state import Spell, State
 from mvflow.monitoring.wording import ATTRIBUTE
 
@@ -31,10 +32,6 @@ INCIDENT_COLUMNS = {
 _PICTURED = 30
 
 Incident = dict[str, Any]
-
-
-def date_of(day: int) -> str:
-    return str(np.datetime64(day, "D"))
 
 
 def watched(results: xr.Dataset) -> dict[str, Any] | None:

@@ -14,8 +14,9 @@ from mvflow.analysis.source import Source
 from mvflow.errors import MvflowError
 from mvflow.monitoring import coverage
 from mvflow.monitoring.feed import Feed
-from mvflow.monitoring.incidents import date_of, incidents_of
+from mvflow.monitoring.incidents import incidents_of
 from mvflow.monitoring.nights import STATE, Night, catch_up
+from mvflow.monitoring.online.days import date_of, day_of
 from mvflow.monitoring.online.state import Spell
 from mvflow.monitoring.wording import ATTRIBUTE
 
@@ -149,7 +150,7 @@ def _stale(night: Night, feed: Feed, limit: int | None) -> list[Spell]:
             *feed.left_out,
         ]
     )
-    if limit is None or (datetime.date.today() - datetime.date(1970, 1, 1)).days - last <= limit:
+    if limit is None or day_of(datetime.date.today()) - last <= limit:
         return []
     return [
         Spell("outage", "stale", np.flatnonzero(state.tally("retired") == 0).tolist(), last + 1, last + 1)

@@ -17,7 +17,7 @@ from mvflow.analysis.window_settings import Windows
 from mvflow.arrays import Ints
 from mvflow.errors import MvflowError
 from mvflow.monitoring.feed import days_of
-from mvflow.monitoring.online.outages import weekday_of
+from mvflow.monitoring.online.days import date_of, day_of, weekday_of
 from mvflow.stats.description.serial import serial_correlation
 
 GROUPS = ["window", "baseline"]
@@ -42,12 +42,11 @@ def compare_windows(maker: ContrastMaker, analysis: Analysis, parts: Parts) -> C
         which = np.flatnonzero(recent | usual)
         if not members or not np.array_equal(members[-1][0], which):
             members.append((which, usual[which].astype(int)))
-            starts.append(str(np.datetime64(start, "D")))
-            ends.append(str(np.datetime64(end, "D")))
+            starts.append(date_of(start))
+            ends.append(date_of(end))
     contrasts = _contrasts(maker, hypotheses, members)
     if not contrasts:
-        ending = np.datetime64(last, "D")
-        why = f"no window of {windows.days} days is complete after a full baseline; the data end on {ending}."
+        why = f"no window of {windows.days} days is complete after a full baseline; the data end on {date_of(last)}."
         waiting = Contrast(0, hypotheses, maker.rows.take(np.empty(0, int)), GROUPS, None, why)
         undated = {"window_start": [""], "window_end": [""]}
         warning = f"Nothing is tested yet: {why}"
@@ -92,10 +91,10 @@ def _periods(windows: Windows, first: int, last: int) -> Iterator[tuple[tuple[in
             start = end - windows.days + 1
             yield (start, end), (start - windows.baseline, start - 1)
     else:
-        since, until = (int(np.datetime64(day, "D").astype(int)) for day in windows.baseline)
+        since, until = map(day_of, windows.baseline)
         if until < first:
             raise MvflowError(
-                f"windows: the baseline ends before the data begin, on {np.datetime64(first, 'D')}. Move it."
+                f"windows: the baseline ends before the data begin, on {date_of(first)}. Move it."
             )
         for end in range(until + windows.days, last + 1, step):
             yield (end - windows.days + 1, end), (since, until)

@@ -8,7 +8,8 @@ import numpy as np
 from mvflow.arrays import Bools, Floats
 from mvflow.monitoring.online import spells
 from mvflow.monitoring.online.baseline import LEAST_DAYS, Residuals
-from mvflow.monitoring.online.outages import find_outages, is_due, week_of, weekday_of
+from mvflow.monitoring.online.days import week_of, weekday_of
+from mvflow.monitoring.online.outages import find_outages, is_due
 from mvflow.monitoring.online.robust import mean, median, zeroed
 from mvflow.monitoring.online.scores import (
     COLUMNS,
@@ -77,7 +78,7 @@ class Monitor:
         return [each for each in self.state.spells if each.end is None and (not kinds or each.kind in kinds)]
 
     def _refit(self, day: int) -> None:
-        """Once a week, and whenever a sensor has just gathered enough days."""
+        """Once a week, and after a change has become the new normal."""
         state, log = self.state, self.state.readings
         if self.alarms_per_year is None or not log:
             return

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
+from mvflow.monitoring.online.days import week_of, weekday_of
 from mvflow.monitoring.online.state import State
 
 _TELLING = 4
@@ -10,15 +11,6 @@ _TELLING = 4
 _DAYS_TO_KNOW_HABITS = 7
 _HABIT = 20
 """A sensor that comes to rest and moves again at least once in this many days does so by nature."""
-
-
-def weekday_of(day: int | Ints) -> Ints:
-    """Monday is 0."""
-    return (np.asarray(day) + 3) % 7
-
-
-def week_of(day: int | Ints) -> Ints:
-    return (np.asarray(day) + 3) // 7
 
 
 def is_due(state: State, day: int) -> bool:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from mvflow.monitoring.online.days import day_of
 from mvflow.report.plots.figures import ACCENT, ALERT, FAINT, INK, MUTED, panels, text_width
 from mvflow.report.text.words import shortened
 
@@ -17,9 +18,9 @@ _NETWORK, _OTHERS = "whole network", "other sensors"
 
 def timeline(watched: dict[str, Any]) -> Figure:
     """A lane for the network, and one for each of the sensors with the latest incidents."""
-    incidents, first = watched["incidents"], _day(watched["first_day"])
+    incidents, first = watched["incidents"], day_of(watched["first_day"])
     last = max(
-        _day(watched["last_day"] or watched["first_day"]), *(_day(each["raised"]) for each in incidents)
+        day_of(watched["last_day"] or watched["first_day"]), *(day_of(each["raised"]) for each in incidents)
     )
     bars = []
     for each in sorted(
@@ -41,7 +42,7 @@ def timeline(watched: dict[str, Any]) -> Figure:
     shortest = (last - first + 1) / 250
     for kind, colour in reversed(_COLOURS.items()):
         own = [
-            (lanes.get(sensor, len(lanes)), _day(a), _day(b) if b else last)
+            (lanes.get(sensor, len(lanes)), day_of(a), day_of(b) if b else last)
             for sensor, k, a, b in bars
             if k == kind
         ]
@@ -67,9 +68,9 @@ def against_band(incident: dict[str, Any], slots: list[str]) -> Figure:
     for ax, panel in zip(axes, drawn, strict=False):
         days, (low, middle, high) = np.array(panel["days"]), np.array(panel["band"])
         own = incident["by_sensor"][panel["sensor"]]
-        end = _day(own["end"]) if own["end"] else max(days[-1], _day(own["start"]))
-        ax.axvspan(_day(own["start"]) - 0.5, end + 0.5, color=_COLOURS[incident["kind"]], alpha=0.1, lw=0)
-        ax.axvline(_day(incident["raised"]), color=ALERT, lw=0.8, ls="--")
+        end = day_of(own["end"]) if own["end"] else max(days[-1], day_of(own["start"]))
+        ax.axvspan(day_of(own["start"]) - 0.5, end + 0.5, color=_COLOURS[incident["kind"]], alpha=0.1, lw=0)
+        ax.axvline(day_of(incident["raised"]), color=ALERT, lw=0.8, ls="--")
         ax.fill_between(days, low, high, color=FAINT, alpha=0.6, lw=0)
         ax.plot(days, middle, color=MUTED, lw=0.7)
         every_day = np.arange(days[0], days[-1] + 1)
@@ -86,10 +87,6 @@ def against_band(incident: dict[str, Any], slots: list[str]) -> Figure:
         ax.set(title="By time of day, up to the alarm", xticks=ticks, xticklabels=[slots[at] for at in ticks])
         ax.legend()
     return figure
-
-
-def _day(date: str) -> int:
-    return int(np.datetime64(date, "D").astype(int))
 
 
 def _dated(ax: Axes, most: int) -> None:

@@ -12,6 +12,7 @@ from mvflow.monitoring.feed import Feed
 from mvflow.monitoring.nights import Night
 from mvflow.monitoring.online.baseline import LEAST_DAYS
 from mvflow.monitoring.online.days import date_of, day_of, weekday_of
+from mvflow.monitoring.online.outages import DAYS_TO_KNOW_HABITS
 from mvflow.monitoring.online.thresholds import NIGHTS_FOR_BUDGET, NIGHTS_FOR_GROSS
 
 _TO_NEXT_FIT = 6
@@ -42,10 +43,11 @@ def calibrated_gaps(night: Night) -> list[Unwatched]:
         found.append(_learning(night, nights))
     if names := named(out):
         found.append(_entry("outage", names, f"{listing(names)}: no usable readings, until the outage ends."))
-    days = state.tally("days_read")
-    constant = (days > 0) & (state.tally("days_at_rest") >= days - 1) & (days >= 7) & ~out
+    days, at_rest = state.tally("days_read"), state.tally("days_at_rest")
+    constant = (days - at_rest < DAYS_TO_KNOW_HABITS) & (at_rest >= DAYS_TO_KNOW_HABITS - 1) & ~out
     if names := named(constant):
-        found.append(_entry("constant", names, f"{listing(names)}: the readings have never varied.", True))
+        text = f"{listing(names)}: the readings have never varied, or only repeat those of the first days."
+        found.append(_entry("constant", names, text, True))
     if names := named((days == 0) & bool(state.past)):
         found.append(_entry("never_read", names, f"{listing(names)}: no reading has ever arrived.", True))
     if nights and (names := named(~state.baseline.known & ~out & ~constant & (days > 0))):

@@ -16,7 +16,7 @@ _OUTCOMES = {
 _ADVICE = {
     "stale": "Check whatever fetches or exports the data.",
     "absent": "Check the logger and the export. Days that arrive late are judged at the next run.",
-    "blank": "Check power and the connection. If a sensor is gone for good, add it to the dataset's `ignore`.",
+    "blank": "Check power and the connection. If it is gone for good, `ignore` its column or omit it from `sets`.",
     "zero": "Check whether the sensor is dead or its site closed.",
     "stuck": "Check the sensor, and whether its logger repeats old values.",
     "level": "Check its calibration, and the site for works or an obstruction.",
@@ -34,6 +34,8 @@ def describe(incident: dict[str, Any], watched: int) -> str:
     when = f"since {start}" if end is None else f"on {start}" if start == end else f"from {start} to {end}"
     names = [name for name, own in members.items() if end is not None or own["end"] is None]
     who = listing(names, 4)
+    if names[0].isdecimal():  # it would read as a count
+        who = f"Sensor{'s' * (len(names) > 1)} {who}"
     if len(names) > 1 and (incident["kind"] == "network" or len(names) == watched):
         who = (
             f"All {watched:,} sensors" if len(names) == watched else f"{len(names):,} of {watched:,} sensors"
@@ -51,7 +53,7 @@ def describe(incident: dict[str, Any], watched: int) -> str:
     }[incident["reason"]]
     size = _size(members[names[0]]) if incident["reason"] == "level" else ""
     size = size and (f": {names[0]}, for one, {size}" if len(names) > 1 else f": it {size}")
-    back = f" {len(members) - len(names):,} more had it and are back." * (len(names) < len(members))
+    back = f" {len(members) - len(names):,} more had it, and recovered." * (len(names) < len(members))
     return f"{what} {when}{size}.{back}{_OUTCOMES.get(incident['outcome'], '')}"
 
 

@@ -55,7 +55,9 @@ def incident_section(run: Run) -> Markup:
                 "extent": extent(state),
                 "open": [(each, advice(each)) for each in open_incidents(state)],
                 "unwatched": state["unwatched"],
-                "notes": results.attrs["notes"] if is_calibrated(results) else [],
+                "notes": [*results.attrs["warnings"], *results.attrs["notes"]]
+                if is_calibrated(results)
+                else [],
                 "timeline": incident_pictures(state)[0] if place in drawn else None,
                 "pictured": [(each, _band(each, state)) for each in pictured],
                 "latest": state["incidents"][::-1][:_TABLE_ROWS],

@@ -15,6 +15,8 @@ from mvflow.monitoring.changes import Changes
 from mvflow.monitoring.incidents import watched
 from mvflow.monitoring.nights import STATE
 from mvflow.monitoring.wording import signals, terminal_lines
+from mvflow.report.incident_section import incident_section
+from mvflow.report.run import Run
 
 
 def night(array, earlier=None, **windows):
@@ -139,5 +141,22 @@ def test_readings_that_were_not_folded_into_days_draw_a_warning():
     rows = xr.DataArray(
         np.random.default_rng(0).normal(size=(240, 3)), {"sample": times, "feature": [*"abc"]}
     )
-    assert "the dataset's `time`" in night(rows).attrs["warnings"][0]
+    results = night(rows)
+    assert "the dataset's `time`" in results.attrs["warnings"][0]
+    assert "same date are averaged" in incident_section(Run({("watch", "net"): results}))
     assert night(daily(noise(10))).attrs["warnings"] == []
+
+
+def test_a_sensor_that_has_only_ever_repeated_its_first_working_week_is_named():
+    values = noise(42)
+    values[:, 1] = np.tile(values[:7, 1], (6, 1))
+    unwatched = watched(night(daily(values)[np.arange(42) % 7 < 5]))["unwatched"]
+    assert [each["sensors"] for each in unwatched if each["cause"] == "constant"] == [["f001"]]
+
+
+def test_a_sensor_known_by_a_number_does_not_read_as_a_count():
+    values = noise(20, 3)
+    values[18:, 2] = np.nan
+    array = daily(values)
+    (incident,) = watched(night(array.assign_coords({array.dims[1]: [*"567"]})))["incidents"]
+    assert incident["description"].startswith("Sensor 7 sent no readings")

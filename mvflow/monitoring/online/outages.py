@@ -8,7 +8,7 @@ from mvflow.monitoring.online.state import State
 
 _TELLING = 4
 """With fewer slots than this, a day may well equal the one before by chance."""
-_DAYS_TO_KNOW_HABITS = 7
+DAYS_TO_KNOW_HABITS = 7
 _HABIT = 20
 """A sensor that comes to rest and moves again at least once in this many days does so by nature."""
 
@@ -63,4 +63,4 @@ def _stuck(
     days += read
     before[read] = last_week[read] = readings[read]
     limit = np.where(telling, 1, 3) + 2 * longest
-    return resting & (run >= limit) & (days - run >= _DAYS_TO_KNOW_HABITS), run
+    return resting & (run >= limit) & (days - run >= DAYS_TO_KNOW_HABITS), run

@@ -8,7 +8,7 @@ from pathlib import Path
 from mvflow.errors import MvflowError, nearest
 from mvflow.io.spec import TABLE_NAME, DatasetSpec
 from mvflow.storage.files import is_url
-from mvflow.storage.fingerprint import ZARR_ROOTS, digest, file_fingerprint, not_found, total_bytes
+from mvflow.storage.fingerprint import ZARR_ROOTS, digest, file_fingerprint, not_found
 from mvflow.storage.swap import recover
 from mvflow.version import __version__
 
@@ -108,8 +108,3 @@ def fingerprint(spec: DatasetSpec) -> str:
     """A digest that changes whenever ingesting the dataset could give another array."""
     files = _with_companions(data_files(spec))
     return digest(settings_fingerprint(spec), short_names(files), [file_fingerprint(name) for name in files])
-
-
-def input_bytes(spec: DatasetSpec) -> int:
-    """The size of the inputs as they lie on disk."""
-    return sum(map(total_bytes, input_files(spec)))

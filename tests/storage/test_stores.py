@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from mvflow.errors import MvflowError
 from mvflow.io import ingest as ingesting
-from mvflow.io.fingerprint import fingerprint, in_place, input_bytes, input_files
+from mvflow.io.fingerprint import fingerprint, in_place, input_files
 from mvflow.io.ingest import ingest, load, open_dataset, read_coordinates
 from mvflow.io.spec import DatasetSpec
 from mvflow.storage import shards, store
@@ -246,7 +246,6 @@ def test_stores_are_read_by_url(cube, tmp_path):
         for name, expected in (("own", CUBE), ("user", CUBE[0, :2, :4].T)):
             spec = DatasetSpec(path=f"{url}/{name}.zarr").resolved(tmp_path)
             np.testing.assert_array_equal(open_dataset(spec, ingest(spec, tmp_path / "unused")), expected)
-            assert input_bytes(spec) > expected.nbytes
         xr.testing.assert_equal(read_store(f"{url}/results.zarr", "results"), RESULTS)
         with pytest.raises(MvflowError, match="no Zarr store at"):
             fingerprint(DatasetSpec(path=f"{url}/absent.zarr"))

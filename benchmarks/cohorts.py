@@ -1,7 +1,8 @@
 """Libraries of sets, a cohort and a sensor network: one core, 9,999 replicates, beside release 1a719d9.
 
-Times are processor seconds of the whole of `compare_many`, and all p-values must equal the release's. The two
-large cases are synthetic, and run on a part that is stated. Arguments choose cases by a word of their title.
+Times are processor seconds of the whole of `compare_many`, as medians of alternating rounds, and all p-values must
+equal the release's. The two large cases are synthetic, and run on a part that is stated.
+Arguments choose cases by a word of their title.
 """
 
 import itertools
@@ -21,10 +22,12 @@ import xarray as xr
 
 from benchmarks.common import CONTRAST, LEUKEMIA, header, leukemia, row
 from benchmarks.whole_runs import RELEASE, SOURCE, unpack_release
-from mvflow.kernels.quadratic import CACHED_ROWS
+from mvflow.kernels.jit import loop
+from mvflow.kernels.simd import WIDTH, add, add_product, broadcast, lane_sum
 from mvflow.methods.adaptive.combination import MANY_FEATURES
 
 REPLICATES = 9999
+ROUNDS = 3
 
 
 class Case(NamedTuple):
@@ -120,22 +123,45 @@ def operations(sizes: Sequence[int], d: int, method: str) -> float:
     for rank in ranks:
         dense = n <= 100 or 8 * rank > n
         total += n * n * rank * (method != "energy")  # forming the kernel
-        total += dense * n**3 / (1 if n <= CACHED_ROWS else 3)  # its third moment
+        total += dense * n**3 / 3  # its third moment
         total += REPLICATES * (screen if dense else 2 * n * rank * (len(sizes) - 1))
     return total
 
 
-def peak() -> float:
-    """Operations a second, in a large product of doubles."""
-    x = np.ones((2000, 2000))
-    return 2 * len(x) ** 3 / min(timeit.repeat(lambda: x @ x, timer=time.process_time, number=1))
+@loop
+def _multiply_and_add(times: int, value: float) -> float:
+    factor = broadcast(value)
+    a, b, c = broadcast(value + 1), broadcast(value + 2), broadcast(value + 3)
+    d, e, f = broadcast(value + 4), broadcast(value + 5), broadcast(value + 6)
+    for _ in range(times):
+        a, b, c = (
+            add_product(factor, a, factor),
+            add_product(factor, b, factor),
+            add_product(factor, c, factor),
+        )
+        d, e, f = (
+            add_product(factor, d, factor),
+            add_product(factor, e, factor),
+            add_product(factor, f, factor),
+        )
+    return float(lane_sum(add(add(add(a, b), add(c, d)), add(e, f))))
+
+
+def peak() -> tuple[float, float]:
+    """Operations on doubles a second: within the registers, and in a large product by BLAS."""
+    x, times = np.ones((2000, 2000)), 10**7
+    works = (12 * WIDTH * times, lambda: _multiply_and_add(times, 0.5)), (2 * len(x) ** 3, lambda: x @ x)
+    registers, blas = (
+        count / min(timeit.repeat(work, timer=time.process_time, number=1)) for count, work in works
+    )
+    return registers, blas
 
 
 def main(words: list[str]) -> None:
     cases = [*(leukemia_cases() if LEUKEMIA.is_dir() else ()), cohort(1000, 48, "adaptive"), network(12)]
     cases += [cohort(250, 128, "energy"), cohort(260, 128, "energy")]
-    rate = peak()
-    print(f"Peak: {rate / 1e9:.0f} GFLOPS")
+    rate, blas = peak()
+    print(f"Peak: {rate / 1e9:.0f} GFLOPS, of which BLAS reaches {blas / 1e9:.0f}")
     header("Work", "Seconds", f"{RELEASE}, seconds", "Times faster", "Arithmetic alone, seconds")
     with tempfile.TemporaryDirectory() as name:
         sources = [SOURCE, unpack_release(Path(name) / RELEASE)]
@@ -144,7 +170,9 @@ def main(words: list[str]) -> None:
             if not words or any(word in case.title for word in words):
                 for version in versions:
                     version(case.short())
-                (now, ours), (then, theirs) = (version(case) for version in versions)
+                rounds = [[version(case) for version in versions] for _ in range(ROUNDS)]
+                now, then = np.median([[seconds for seconds, _ in each] for each in rounds], axis=0)
+                (_, ours), (_, theirs) = rounds[0]
                 if not np.array_equal(ours, theirs, equal_nan=True):
                     sys.exit(f"{case.title}: the p-values differ from those of {RELEASE}.")
                 method = case.settings.get("methods", ["adaptive"])[0]

@@ -16,7 +16,7 @@ from mvflow.analysis.settings import GROUPS_ONLY, Analysis
 from mvflow.analysis.source import Source
 from mvflow.arrays import Ints
 from mvflow.errors import MvflowError, listing
-from mvflow.io.sets import FeatureSets, fitted, read_sets
+from mvflow.io.sets import FeatureSets, read_sets
 from mvflow.methods.procedure import Procedure
 from mvflow.methods.registry import refusal
 from mvflow.stats.distance_names import GIVEN
@@ -181,9 +181,8 @@ def _hypotheses(
     limits = analysis.min_set_size, analysis.max_set_size
     if (sets := sets_of(analysis)) is None:
         return build_hypotheses(selection, None, {}, over, limits), []
-    matched, notes = match_sets(selection, sets, analysis.ignore_case)
-    features = selection.column(selection.feature_dims[0], "sets")[1].tolist()
-    hypotheses = build_hypotheses(selection, matched, fitted(sets, features).descriptions, over, limits)
+    matched, descriptions, notes = match_sets(selection, sets, analysis.ignore_case)
+    hypotheses = build_hypotheses(selection, matched, descriptions, over, limits)
     if skipped := sum(bool(hypothesis.skip_reason) for hypothesis in hypotheses):
         notes.append(
             f"{skipped:,} of {len(hypotheses):,} sets are outside the size limits and are not tested."

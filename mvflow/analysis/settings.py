@@ -27,7 +27,7 @@ def _as_texts(given: Any) -> Any:
     if given is None or isinstance(given, dict):
         return given
     single = isinstance(given, str) or not hasattr(given, "__iter__")
-    return [str(value) for value in ([given] if single else given)]
+    return list(map(str, [given] if single else given))
 
 
 def _whole(given: Any) -> Any:

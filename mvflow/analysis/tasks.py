@@ -1,5 +1,6 @@
 """The work that a worker does. A tile is some hypotheses of one contrast; a Dask task is some tiles."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,9 +14,11 @@ from mvflow.analysis.reduction import chunk, combine, intervals_key
 from mvflow.analysis.source import InMemory, Source
 from mvflow.arrays import Floats, Ints
 from mvflow.execution.runner import Arrays
-from mvflow.methods.base import Sample
+from mvflow.kernels.simd import WIDTH
+from mvflow.kernels.tally import no_intervals
+from mvflow.methods.base import FeatureBlock, Sample
 from mvflow.methods.measures import effect_size, r_squared
-from mvflow.methods.procedure import Procedure
+from mvflow.methods.procedure import Outcome, Procedure
 from mvflow.stats.counting import count
 from mvflow.stats.description.effects import EffectSizes
 from mvflow.stats.distance_names import GIVEN
@@ -26,12 +29,15 @@ from mvflow.stats.models.counting import Bases, count_in_model
 from mvflow.stats.models.model import Model
 from mvflow.stats.models.observed import ModelTest
 from mvflow.stats.nulls import Replicates
+from mvflow.stats.shared_pilot import shares_pilots
 from mvflow.storage.fingerprint import digest
 
-SCREENED_TOGETHER = 256
+SCREENED_TOGETHER = 128
 """Columns of scores."""
 _MULTIPLIED_TOGETHER = 384
 """Columns of scores under a model."""
+_WORTH_SHARING = 1.25
+"""Hypotheses for each feature of a block."""
 
 
 @dataclass(frozen=True)
@@ -68,32 +74,41 @@ class Tile:
         room = self.memory / 16 / (8 * len(self.rows.rows))
         block = np.cumsum([len(columns) for columns in self.columns]) // room
         for some in np.split(np.arange(len(block)), np.flatnonzero(np.diff(block)) + 1):
-            needed = np.unique(np.concatenate([self.columns[i] for i in some]))
+            listed = [self.columns[i] for i in some]
+            needed, places = _distinct(np.concatenate(listed))
             values = self.rows.read(source, needed)
             if self.missing == "refuse":
                 refuse(values, self.rows.rows, needed)
-            yield values, needed, [np.searchsorted(needed, self.columns[i]) for i in some]
+            edges = itertools.pairwise(itertools.accumulate(map(len, listed), initial=0))
+            yield values, needed, [places[start:stop] for start, stop in edges]
 
-    def complete(self, values: Floats, hypotheses: list[Ints]) -> Iterator[tuple[Floats, Ints, str]]:
-        """Each hypothesis's values under the policy for missing ones, their places, and what was done."""
-        complete = np.asarray(np.isfinite(values).all(axis=0))
-        gaps, by_feature = not complete.all(), np.ascontiguousarray(values.T)
-        for places in hypotheses:
-            x, note = np.ascontiguousarray(by_feature[places].T), ""
-            if gaps and not complete[places].all():
-                x, kept, note = drop_or_impute(x, self.missing)
-                places = places[kept]
-            yield x, places, note
-
-    def samples(self, source: Source) -> Iterator[tuple[Sample, str]]:
+    def samples(self, source: Source) -> Iterator[tuple[Sample, Ints, str]]:
+        """Each hypothesis under the policy for missing values, the columns that it keeps, and what was done."""
+        sizes = self.grouping.group_sizes
         if self.distance == GIVEN:  # one hypothesis, whose features are its own rows
             x = self.rows.read(source, self.rows.rows)
             refuse(x, self.rows.rows, self.rows.rows)
-            yield Sample(x, self.grouping.group_sizes, self.seed, GIVEN), ""
+            yield Sample(x, sizes, self.seed, GIVEN), self.rows.rows, ""
             return
-        for values, _, hypotheses in self.blocks(source):
-            for x, _, note in self.complete(values, hypotheses):
-                yield Sample(x, self.grouping.group_sizes, self.seed, self.distance), note
+        for values, needed, hypotheses in self.blocks(source):
+            complete, columns = np.asarray(np.isfinite(values).all(axis=0)), np.ascontiguousarray(values.T)
+            gaps, block = not complete.all(), None
+            if sum(map(len, hypotheses)) > _WORTH_SHARING * len(needed):
+                block = FeatureBlock(np.where(complete[:, None], columns, 0.0) if gaps else columns)
+            for places in hypotheses:
+                x, note = columns.take(places, axis=0).T, ""
+                shared = (block, places) if block else None
+                if gaps and not complete[places].all():
+                    x, kept, note = drop_or_impute(np.ascontiguousarray(x), self.missing)
+                    places, shared = places[kept], None
+                yield Sample(x, sizes, self.seed, self.distance, shared), needed[places], note
+
+
+def _distinct(columns: Ints) -> tuple[Ints, Ints]:
+    """`np.unique` with its inverse, without a sort."""
+    present = np.zeros(columns.max(initial=0) + 1, bool)
+    present[columns] = True
+    return np.flatnonzero(present), (present.cumsum() - 1)[columns]
 
 
 @dataclass(frozen=True)
@@ -128,15 +143,18 @@ class Count(Tile):
             (s.start, s.stop): Replicates(grouping, s.null, self.seed, s.start, s.stop, memory / 2)
             for s in self.stretches
         }
-        counters = [_Counter(self, s, replicates[s.start, s.stop], memory / 8) for s in self.stretches]
+        counters = [_Counter(self, s, replicates[s.start, s.stop], memory / 4) for s in self.stretches]
         effect_sizes = EffectSizes(grouping, self.seed, self.effect_interval) if self.effects else None
         measured = []
-        for h, (sample, note) in zip(self.hypotheses.tolist(), self.samples(source), strict=True):
+        samples = zip(self.hypotheses.tolist(), self.samples(source), strict=True)
+        # Without a pilot to share, each sample is best finished while it is in the processor's cache.
+        while some := list(itertools.islice(samples, WIDTH if shares_pilots(grouping) else 1)):
             if effect_sizes is not None:
-                effect = *effect_size(sample, grouping, effect_sizes), r_squared(sample, grouping)
-                measured.append(((h, self.comparison), *effect, sample.x.shape[1], note))
+                for h, (sample, _, note) in some:
+                    effect = *effect_size(sample, grouping, effect_sizes), r_squared(sample, grouping)
+                    measured.append(((h, self.comparison), *effect, sample.rows.shape[1], note))
             for counter in counters:
-                yield from counter.add(h, sample)
+                yield from counter.add({h: sample for h, (sample, _, _) in some})
         for counter in counters:
             yield from counter.finish()
         if measured:
@@ -152,17 +170,25 @@ class _Counter:
         self.waiting: dict[tuple[int, int, int], Any] = {}
         self.bases: Bases | None = None
         self.held = 0.0
+        self.share_pilots = stretch.step_down and shares_pilots(tile.grouping)
+        self.widest = no_intervals((stretch.stop - stretch.start) * stretch.step_down)
 
-    def add(self, h: int, sample: Sample) -> Iterator[Arrays]:
+    def add(self, samples: dict[int, Sample]) -> Iterator[Arrays]:
+        outcomes = self.stretch.procedure.apply_all(
+            list(samples.values()), self.tile.grouping, self.share_pilots
+        )
+        for (h, sample), outcome in zip(samples.items(), outcomes, strict=True):
+            yield from self._add(h, sample, outcome)
+
+    def _add(self, h: int, sample: Sample, outcome: Outcome) -> Iterator[Arrays]:
         stretch, place = self.stretch, (h, self.tile.comparison, self.stretch.method)
-        outcome = stretch.procedure.apply(sample, self.tile.grouping)
         null, pvalue = outcome.closed_form or (stretch.null if outcome.test else "", np.nan)
         self.observed.append(
             (place, outcome.status, outcome.note, outcome.component, outcome.statistic, null, pvalue)
         )
         if outcome.test is not None:
             self.waiting[place] = outcome.test
-            self.held += stretch.procedure.method.cost.memory(*sample.x.shape)
+            self.held += stretch.procedure.method.cost.memory(*sample.rows.shape)
             columns = (len(self.waiting) + 1) * len(outcome.test.parts)
             if (
                 columns > (_MULTIPLIED_TOGETHER if isinstance(outcome.test, ModelTest) else SCREENED_TOGETHER)
@@ -183,10 +209,17 @@ class _Counter:
         step_down, earliest = stretch.step_down, stretch.earliest
         if isinstance(tests[0], ModelTest):
             self.bases = self.bases or Bases(tests[0].model, self.replicates)
-            tally = count_in_model(tests, self.bases, step_down=step_down, earliest=earliest)
+            tally = count_in_model(
+                tests, self.bases, step_down=step_down, earliest=earliest, widest=self.widest
+            )
         else:
             tally = count(
-                tests, self.replicates, screened=stretch.screened, step_down=step_down, earliest=earliest
+                tests,
+                self.replicates,
+                screened=stretch.screened,
+                step_down=step_down,
+                earliest=earliest,
+                widest=self.widest,
             )
         yield chunk(
             "counted", ("exceedances", "earliest"), zip(places, tally.counts, tally.earliest, strict=True)

@@ -14,14 +14,18 @@ from mvflow.analysis.plan import Plan
 from mvflow.analysis.source import Source
 from mvflow.analysis.tasks import SCREENED_TOGETHER, Count, Stretch, Task, Tile
 from mvflow.arrays import Bools, Ints
+from mvflow.kernels.simd import LANES
 from mvflow.stats.description.effects import INTERVAL_REPLICATES
 from mvflow.stats.forms import DENSE_ROWS
 from mvflow.stats.nulls import resampling_null
 from mvflow.stats.pvalues import STOP_AFTER
+from mvflow.stats.screening import FINE_ROWS
 
 TASK_SECONDS = 1.0
 _WORTH_SCREENING = 6
 """With fewer hypotheses, most vector lanes would be idle."""
+_LONGEST_SCREEN = 8
+"""A tile may take this many times a task's seconds to fill the lanes of a large sample's screen."""
 _LONGEST_BLOCK = 2**17
 
 Cost = Callable[[int], float]
@@ -40,7 +44,9 @@ def pack(source: Source, tiles: Iterable[Tile]) -> list[Task]:
     return [Task(source, some) for some in packed]
 
 
-def pieces(plan: Plan, p: int, hypotheses: Ints, costs: list[Cost]) -> Iterator[dict[str, Any]]:
+def pieces(
+    plan: Plan, p: int, hypotheses: Ints, costs: list[Cost], screened: bool = False
+) -> Iterator[dict[str, Any]]:
     """The common fields of tiles that share out some hypotheses of contrast `p` evenly."""
     if not len(hypotheses):
         return
@@ -49,6 +55,8 @@ def pieces(plan: Plan, p: int, hypotheses: Ints, costs: list[Cost]) -> Iterator[
     seconds = np.array([sum(cost(d) for cost in costs) for d in distinct.tolist()])[which]
     load = seconds / TASK_SECONDS
     piece = np.floor((load.cumsum() - load / 2) / load.sum() * math.ceil(load.sum()))
+    if screened and load.mean() * LANES <= _LONGEST_SCREEN:
+        piece = piece[np.arange(len(piece)) // LANES * LANES]
     for some in np.split(np.arange(len(piece)), np.flatnonzero(np.diff(piece)) + 1):
         yield {
             "contrast": p,
@@ -79,7 +87,8 @@ def count_tiles(plan: Plan, wanted: Bools, further: tuple[int, int] | None = Non
             for b, block in enumerate(itertools.zip_longest(*itertools.compress(blocks, pattern))):
                 together, effects = [each for each in block if each], further is None and b == 0
                 stretches, costs = [s for s, _ in together], [c for _, c in together] + [measuring] * effects
-                for piece in pieces(plan, p, contrast.hypotheses[pattern_of == i], costs):
+                screened = len(contrast.rows.rows) > FINE_ROWS and any(each.screened for each in stretches)
+                for piece in pieces(plan, p, contrast.hypotheses[pattern_of == i], costs, screened):
                     yield Count(**piece, stretches=stretches, effects=effects, effect_interval=level)
 
 
@@ -103,12 +112,15 @@ def _stretches(
     screened = len(hypotheses) >= _WORTH_SCREENING
 
     def replicate(d: int) -> float:
+        if procedure.uses_model(grouping):
+            return method.cost.adjusted(n, d) * plan.contrasts[p].model.df
         alone = 0.0 if screened else 3e-9 * n + 1e-11 * min(n, DENSE_ROWS) ** 2  # drawing, and no screen
         return 0.0 if closed_form else (alone + method.cost.replicate(n, d)) * max(1, grouping.groups - 1)
 
     widest, block = int(plan.widths[hypotheses].max()), float(stop - start)
     if replicate(widest):
-        together = min(len(hypotheses), SCREENED_TOGETHER) if replicate(widest) < 2e-7 else 1
+        most = SCREENED_TOGETHER if replicate(widest) < 2e-7 else LANES if screened and n > FINE_ROWS else 1
+        together = min(len(hypotheses), most)
         worthwhile = max(2 * TASK_SECONDS / together, 3 * method.cost.embed(n, widest))
         block = min(max(worthwhile / replicate(widest), 8), _LONGEST_BLOCK)
     edges = np.linspace(start, stop, math.ceil((stop - start) / block) + 1).astype(int).tolist()

@@ -55,7 +55,10 @@ def run_analysis(
         plan = plan_analysis(Selection.of(array), analysis, seed, values)
         notes = plan.notes
         if analysis.windows:
-            results, feed = run_windows(plan, values, runner, earlier), Feed.of(Selection.of(array), analysis)
+            results, feed = (
+                run_windows(plan, values, runner, earlier, digests),
+                Feed.of(Selection.of(array), analysis),
+            )
             results = with_outages(results, feed, values, analysis, saved, digests)
         else:
             results = to_dataset(plan, *run_plan(plan, values, runner))

@@ -11,7 +11,7 @@ from mvflow.api.analyses import run_analysis
 from mvflow.api.samples import as_seed
 from mvflow.errors import MvflowError
 from mvflow.execution.runner import Runner
-from mvflow.io.spec import MissingPolicy
+from mvflow.io.spec import DatasetSpec, MissingPolicy
 from mvflow.methods.registry import get_method
 from mvflow.monitoring.nights import STATE
 from mvflow.report import accessor as accessor  # registers Dataset.mvflow
@@ -62,6 +62,10 @@ def compare_many(
 
 def _analysis(settings: dict[str, Any]) -> Analysis:
     """Hand each keyword that is an option to the methods that have it, even `distance`."""
+    if "seed" in settings:
+        raise MvflowError("compare_many takes its seed as `rng`.")
+    if misplaced := sorted(settings.keys() & DatasetSpec.model_fields.keys() - Analysis.model_fields.keys()):
+        raise MvflowError(f"`{misplaced[0]}` is a setting of the dataset. Give it to `mvflow.read`.")
     methods = Analysis.parse(
         {"center": 0} | {key: settings[key] for key in {"methods"} & settings.keys()}
     ).methods

@@ -193,7 +193,7 @@ def _explain(
     x: Floats, grouping: Grouping, columns: Ints, features: list[Any] | None
 ) -> tuple[str, dict[Any, float]]:
     explainer = Explainer(grouping)
-    found = explainer(x, explainer.ranks(x))
+    found = explainer(explainer.ranks(x.T))
     places = columns[found.features].tolist()
     names = places if features is None else [features[place] for place in places]
     return found.difference, dict(zip(names, found.strengths.tolist(), strict=True))

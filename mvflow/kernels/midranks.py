@@ -4,6 +4,10 @@ import numpy as np
 
 from mvflow.arrays import Bools, Floats, Ints
 from mvflow.kernels.jit import kernel, loop
+from mvflow.kernels.simd import WIDTH, add, broadcast, count_below, load_within, store, zeros
+
+_COUNTED = 96
+"""Up to this many values, comparing all pairs is quicker than sorting."""
 
 
 def midranks(x: Floats, slack: float = 0.0) -> Floats:
@@ -11,21 +15,51 @@ def midranks(x: Floats, slack: float = 0.0) -> Floats:
     return np.ascontiguousarray(score_ranks(x.T, np.arange(2 * len(x) + 1) / 2, slack).T)
 
 
-def score_ranks(rows: Floats, table: Floats, slack: float = 0.0) -> Floats:
-    """table[2 * midrank] within each row. Values within `slack` of a run's first tie with it."""
+def score_ranks(rows: Floats, table: Floats, slack: float = 0.0, factor: float = 1.0) -> Floats:
+    """table[2 * midrank] within each row. Values up to `factor` times a run's first, plus `slack`, tie with it."""
     rows, out = np.ascontiguousarray(rows, float), np.empty(rows.shape)
-    _score_ranks(rows, order_rows(rows), table, float(slack), out)
+    n, left = rows.shape[1], 0
+    if n <= _COUNTED:
+        left = _score_untied(rows, table, float(slack), factor, np.empty(n), np.empty(n + 2 * WIDTH), out)
+    if left < len(rows):
+        _score_ranks(rows[left:], order_rows(rows[left:]), table, float(slack), factor, out[left:])
     return out
 
 
 @loop
-def _score_ranks(rows: Floats, order: Ints, table: Floats, slack: float, out: Floats) -> None:
+def _score_untied(
+    rows: Floats, table: Floats, slack: float, factor: float, limits: Floats, below: Floats, out: Floats
+) -> int:
+    """Rank by counting the values below each. Stops at the first row with a tie, and returns its number."""
+    n = rows.shape[1]
+    for f in range(len(rows)):
+        row, pairs = rows[f], 0
+        for i in range(n):
+            limits[i] = row[i] * factor + slack
+        for first in range(0, n, WIDTH):
+            values, even, odd = load_within(row, first), zeros(), zeros()
+            for i in range(1, n, 2):
+                even = count_below(even, broadcast(limits[i - 1]), values)
+                odd = count_below(odd, broadcast(limits[i]), values)
+            if n % 2:
+                even = count_below(even, broadcast(limits[n - 1]), values)
+            store(below, first, add(even, odd))
+        for i in range(n):
+            count = int(below[i])
+            out[f, i], pairs = table[np.uint64(2 * count + 2)], pairs + count
+        if 2 * pairs < n * (n - 1):
+            return f
+    return len(rows)
+
+
+@loop
+def _score_ranks(rows: Floats, order: Ints, table: Floats, slack: float, factor: float, out: Floats) -> None:
     n = rows.shape[1]
     for f in range(len(rows)):
         start = 0
         while start < n:
             place, stop = np.uint64(order[f, start]), start + 1
-            limit = rows[f, place] + slack
+            limit = rows[f, place] * factor + slack
             while stop < n and not rows[f, np.uint64(order[f, stop])] > limit:
                 stop += 1
             out[f, place] = score = table[start + stop + 1]

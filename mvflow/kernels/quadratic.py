@@ -1,29 +1,38 @@
 """Quadratic forms in labels, one kernel at a time in double precision."""
 
-from typing import Any
-
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.jit import loop, step
-from mvflow.kernels.simd import WIDTH, add, broadcast, load, multiply, store, zeros
-
-CACHED_ROWS = 256
-"""A matrix of up to this many rows stays in the processor's cache."""
+from mvflow.kernels.products import four_products
+from mvflow.kernels.simd import (
+    WIDTH,
+    add,
+    add_product,
+    broadcast,
+    lane_sum,
+    load,
+    load_within,
+    multiply,
+    store,
+    store_within,
+    subtract,
+    zeros,
+)
 
 
 def quadratic_form(matrix: Floats, weights: Floats, labels: Ints) -> float:
     """The sum over i, j of matrix[i, j] * weights[labels[i], labels[j]]."""
-    return _quadratic_form(matrix, weights, labels, np.zeros((len(weights), len(labels))))
+    return _quadratic_form(matrix, weights, labels, np.zeros((len(weights), len(labels) + WIDTH)))
 
 
 @loop
 def _quadratic_form(matrix: Floats, weights: Floats, labels: Ints, sums: Floats) -> float:
     n = len(labels)
     for i in range(n):
-        label = labels[i]
-        for j in range(n):
-            sums[label, j] += matrix[i, j]
+        row, own = matrix[i], sums[labels[i]]
+        for j in range(0, n, WIDTH):
+            store(own, j, add(load(own, j), load_within(row, j)))
     score = 0.0
     for a in range(len(weights)):
         for j in range(n):
@@ -59,11 +68,6 @@ def squares(matrix: Floats, vectors: Floats) -> Floats:
     return out[: len(vectors)]
 
 
-@step
-def _add_product(total: Any, factor: float, lanes: Any) -> Any:
-    return add(total, multiply(broadcast(factor), lanes))
-
-
 @loop
 def _squares(matrix: Floats, vectors: Floats, strip: Floats, out: Floats) -> None:
     """A `strip` holds WIDTH vectors, transposed, and ends in zeros. Rows of the matrix go four at a time."""
@@ -82,40 +86,43 @@ def _squares(matrix: Floats, vectors: Floats, strip: Floats, out: Floats) -> Non
                 if k == i:  # what came before stands for the upper triangle too
                     a, b, c, d = add(a, a), add(b, b), add(c, c), add(d, d)
                 lanes = load(strip, k)
-                a, b = _add_product(a, p[k], lanes), _add_product(b, q[k], lanes)
-                c, d = _add_product(c, r[k], lanes), _add_product(d, s[k], lanes)
+                a, b = add_product(a, broadcast(p[k]), lanes), add_product(b, broadcast(q[k]), lanes)
+                c, d = add_product(c, broadcast(r[k]), lanes), add_product(d, broadcast(s[k]), lanes)
             total = add(total, add(multiply(a, load(strip, i)), multiply(b, load(strip, i + 1))))
             total = add(total, add(multiply(c, load(strip, i + 2)), multiply(d, load(strip, i + 3))))
         store(out, first, total)
 
 
-def double_centre(matrix: Floats) -> Floats:
-    """A symmetric matrix less its row and column means."""
-    out = np.empty_like(matrix)
-    _double_centre(matrix, False, np.zeros(len(matrix)), out)
+def double_centre(matrix: Floats, factor: float = 1.0) -> Floats:
+    """A symmetric matrix less its row and column means, times a factor."""
+    out = np.empty(matrix.shape)
+    _double_centre(matrix, factor, np.empty(len(matrix) + WIDTH), out)
     return out
 
 
+@step
+def find_margins(matrix: Floats, margins: Floats) -> None:
+    """Such that matrix[i, j] - (margins[i] + margins[j]) is doubly centred. It needs room for WIDTH more."""
+    n, total = len(matrix), zeros()
+    for j in range(0, n, WIDTH):
+        store(margins, j, zeros())
+    for i in range(n):
+        for j in range(0, n, WIDTH):
+            store(margins, j, add(load(margins, j), load_within(matrix[i], j)))
+    for j in range(0, n, WIDTH):
+        total = add(total, load(margins, j))
+    half = lane_sum(total) / n / n / 2.0
+    for j in range(n):
+        margins[j] = margins[j] / n - half
+
+
 @loop
-def _double_centre(matrix: Floats, traceless: bool, means: Floats, out: Floats) -> float:
-    """Returns the trace of the centred matrix. With `traceless`, its share of the centring matrix goes too."""
-    n, total, trace = len(matrix), 0.0, 0.0
-    for i in range(n):
-        for j in range(n):
-            means[j] += matrix[i, j]
-    for j in range(n):
-        means[j] /= n
-        total += means[j]
-    for j in range(n):
-        means[j] -= total / n / 2.0
-        trace += matrix[j, j] - (means[j] + means[j])
-    share = trace / (n - 1.0) if traceless else 0.0
-    for i in range(n):
-        own = means[i]
-        for j in range(n):
-            out[i, j] = matrix[i, j] - (own + means[j]) + share / n
-        out[i, i] -= share
-    return trace
+def _double_centre(matrix: Floats, factor: float, margins: Floats, out: Floats) -> None:
+    find_margins(matrix, margins)
+    for i in range(len(matrix)):
+        for j in range(0, len(matrix), WIDTH):
+            entries = subtract(load_within(matrix[i], j), add(broadcast(margins[i]), load(margins, j)))
+            store_within(out[i], j, multiply(entries, broadcast(factor)))
 
 
 def invariants(matrix: Floats) -> Floats:
@@ -124,39 +131,51 @@ def invariants(matrix: Floats) -> Floats:
     With A the doubly centred matrix less its trace's share of the centring matrix, and d its diagonal: that
     trace, sum d^2, tr A^2, sum d^3, sum A_ij^3, d'Ad, sum d_i (A^2)_ii and tr A^3.
     """
-    a, out, room = np.empty_like(matrix), np.zeros(8), np.zeros((4, len(matrix)))
-    out[0] = _double_centre(matrix, True, room[0], a)
-    _add_invariants(a, room[1], room[2], room[3], out)
-    out[7] = _trace_of_cube(a)
+    n, out = len(matrix), np.empty(8)
+    strips = -(-n // WIDTH)
+    _invariants(matrix, np.zeros((3, n + WIDTH)), np.empty((strips, strips * WIDTH, WIDTH)), out)
     return out
 
 
-def _trace_of_cube(a: Floats) -> float:
-    """By halves, for [[P, C'], [C, Q]]: tr P^3 + tr Q^3 + 3 tr(P C'C) + 3 tr(Q CC')."""
-    if len(a) <= CACHED_ROWS:
-        a = np.ascontiguousarray(a)
-        return float(squares(a, a).sum())
-    half = len(a) // 2
-    p, c, q = a[:half, :half], a[half:, :half], a[half:, half:]
-    across = np.einsum("ij,ij", p, c.T @ c) + np.einsum("ij,ij", q, c @ c.T)
-    return _trace_of_cube(p) + _trace_of_cube(q) + 3.0 * float(across)
-
-
 @loop
-def _add_invariants(a: Floats, squared: Floats, cubed: Floats, times_d: Floats, out: Floats) -> None:
-    n = len(a)
+def _invariants(matrix: Floats, room: Floats, upper: Floats, out: Floats) -> None:
+    """`upper` takes the entries of A above its diagonal, in strips of columns."""
+    n, margins, diagonal, above = len(matrix), room[0], room[1], room[2]
+    find_margins(matrix, margins)
+    trace = d2 = d3 = 0.0
     for i in range(n):
-        d = a[i, i]
-        for j in range(n):
-            entry = a[i, j]
-            squared[j] += entry * entry
-            cubed[j] += entry * entry * entry
-            times_d[j] += entry * d
+        trace += matrix[i, i] - (margins[i] + margins[i])
+    share = trace / (n - 1.0)
     for i in range(n):
-        d = a[i, i]
-        out[1] += d * d
-        out[2] += squared[i]
-        out[3] += d * d * d
-        out[4] += cubed[i]
-        out[5] += d * times_d[i]
-        out[6] += d * squared[i]
+        diagonal[i] = d = matrix[i, i] - (margins[i] + margins[i]) + share / n - share
+        d2, d3 = d2 + d * d, d3 + d * d * d
+    a2 = a3 = dad = da2 = triangles = zeros()
+    for s in range(len(upper)):
+        first, strip = s * WIDTH, upper[s]
+        for lane in range(WIDTH):
+            above[lane] = first + lane < n
+        for i in range(first + WIDTH):
+            if i >= first:
+                above[i - first] = 0.0
+            row = min(i, n - 1)
+            entries = subtract(
+                load_within(matrix[row], first), add(broadcast(margins[row]), load(margins, first))
+            )
+            entries = multiply(add(entries, broadcast(share / n)), load(above, 0))
+            store(strip, i, entries)
+            squared, own, others = multiply(entries, entries), broadcast(diagonal[row]), load(diagonal, first)
+            a2, a3 = add(a2, squared), add_product(a3, squared, entries)
+            dad, da2 = (
+                add_product(dad, entries, multiply(own, others)),
+                add_product(da2, squared, add(own, others)),
+            )
+        for i in range(0, min(first + WIDTH, n), 4):  # the sum of A_ki A_kj A_ij over k < i < j
+            p, q, r, t = four_products(upper[i // WIDTH], i % WIDTH, strip, i + 3)
+            closed = add(
+                add_product(multiply(p, load(strip, i)), q, load(strip, i + 1)),
+                add_product(multiply(r, load(strip, i + 2)), t, load(strip, i + 3)),
+            )
+            triangles = add(triangles, closed)
+    out[0], out[1], out[2], out[3] = trace, d2, d2 + 2.0 * lane_sum(a2), d3
+    out[4], out[5], out[6] = d3 + 2.0 * lane_sum(a3), d3 + 2.0 * lane_sum(dad), d3 + lane_sum(da2)
+    out[7] = d3 + 3.0 * lane_sum(da2) + 6.0 * lane_sum(triangles)

@@ -5,7 +5,7 @@ Rows and columns go in *chunks* of four, so a group of a replicate holds one of 
 For each chunk of rows and each subset of it, the screen adds up those rows, tabulates the 16 subset sums
 of every chunk of columns, and lets the replicates that hold those rows add one sum for each chunk, all from
 the first-level cache. So one addition stands for 16 entries. Integer sums are exact: the only error is that
-of the rounding, and it has a strict bound.
+of the rounding, and it has a strict bound. Where no error will do, the lanes hold half as many doubles instead.
 """
 
 from typing import Any, NamedTuple
@@ -14,7 +14,19 @@ import numpy as np
 
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.jit import loop, step
-from mvflow.kernels.simd import LANES, add, broadcast, load, store
+from mvflow.kernels.quadratic import find_margins
+from mvflow.kernels.simd import (
+    LANES,
+    WIDTH,
+    absolute,
+    add,
+    broadcast,
+    load,
+    load_within,
+    store,
+    subtract,
+    zeros,
+)
 
 _STRIP = 12
 """Chunks of columns whose subset sums are held at a time."""
@@ -23,8 +35,8 @@ _STRIP = 12
 class Members(NamedTuple):
     """Which rows have one label, in each replicate of a batch."""
 
-    places: Ints
-    """By replicate and chunk, where the sum of its subset lies among those of the strip."""
+    words: Ints
+    """By strip and replicate, the subsets that it holds of the strip's chunks, in four bits each."""
     replicates: Ints
     """Sorted by chunk, and then by the subset that they hold of it."""
     starts: Ints
@@ -37,8 +49,11 @@ class Members(NamedTuple):
         subsets = np.stack([eights & 15, eights >> 4], axis=2).reshape(len(member), -1)[:, : len(chunks)]
         counts = np.bincount((16 * chunks + subsets).ravel(), minlength=16 * len(chunks))
         replicates = np.ascontiguousarray(subsets.T).argsort(axis=1, kind="stable").astype(np.uint16).ravel()
-        places = (16 * (chunks % _STRIP) + subsets) * LANES
-        return cls(places, replicates, np.append(0, counts.cumsum()).astype(np.uint32))
+        padded = np.pad(eights, ((0, 0), (0, 8)))
+        words = [
+            padded[:, i : i + 8].copy().view("<u8")[:, 0] for i in range(0, eights.shape[1], _STRIP // 2)
+        ]
+        return cls(np.array(words), replicates, np.append(0, counts.cumsum()).astype(np.uint32))
 
 
 def triangle_size(n: int) -> int:
@@ -47,11 +62,11 @@ def triangle_size(n: int) -> int:
     return 8 * chunks * (chunks + 1)
 
 
-def aligned_lanes(rows: int) -> Ints:
-    """Rows of int32 zeros that start on a cache line, so that no vector straddles two."""
-    raw = np.zeros((rows + 1) * LANES, np.int32)
-    skip = -raw.ctypes.data % 64 // 4
-    return raw[skip : skip + rows * LANES].reshape(rows, LANES)
+def aligned_lanes(rows: int, dtype: Any = np.int32) -> Any:
+    """Rows of zeros, each one vector wide, that start on a cache line, so that no vector straddles two."""
+    raw = np.zeros((rows + 1) * 4 * LANES, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + rows * 4 * LANES].reshape(rows, -1).view(dtype)
 
 
 @step
@@ -60,80 +75,90 @@ def _row_start(chunk: int, row: int) -> int:
 
 
 @loop
-def round_triangle(
-    matrix: Floats, pair: float, single: float, sums: Floats, out: Ints
+def pack_triangle(
+    matrix: Floats, centre: bool, pair: float, single: float, rounded: bool, room: Floats, out: Any
 ) -> tuple[float, float]:
-    """Round pair * matrix + single * diag(row sums), off-diagonal entries doubled. `sums` is room for 2 rows.
+    """Pack pair * K + single * diag(row sums of K), off-diagonal entries doubled. K is the matrix, centred or not.
 
-    Returns the value of one integer unit, and the sum of the matrix. No sum of entries can overflow.
+    Returns the value of one unit, and the sum of K. If `rounded`, no sum of entries can overflow 32 bits.
+    `room` is two rows of zeros, WIDTH longer than the matrix's.
     """
-    n, signed, absolute = len(matrix), sums[0], sums[1]
-    for j in range(n):
-        signed[j] = absolute[j] = 0.0
-    for i in range(n):
-        for j in range(n):
-            signed[j] += matrix[i, j]
-            absolute[j] += abs(matrix[i, j])
+    n, margins, sums = len(matrix), room[0], room[1]
+    if centre:
+        find_margins(matrix, margins)
     size = total = 0.0
+    for first in range(0, n, WIDTH):
+        signed = sizes = zeros()
+        for i in range(n):
+            entries = subtract(
+                load_within(matrix[i], first), add(broadcast(margins[i]), load(margins, first))
+            )
+            signed, sizes = add(signed, entries), add(sizes, absolute(entries))
+        store(sums, first, sizes)
+        for j in range(first, min(first + WIDTH, n)):
+            size += abs(pair) * sums[j]
+        store(sums, first, signed)
     for j in range(n):
-        size += abs(pair) * absolute[j] + abs(single * signed[j])
-        total += signed[j]
-    unit = max(size / (2.0**31 - n * n - 2.0), 1e-300)
+        size, total = size + abs(single * sums[j]), total + sums[j]
+    unit = max(size / (2.0**31 - n * n - 2.0), 1e-300) if rounded else 1.0
     factor = 2.0 * pair / unit
     for i in range(n):
-        row = out[_row_start(i >> 2, i & 3) :]
+        packed, row, own = out[_row_start(i >> 2, i & 3) :], matrix[i], margins[i]
         for j in range(i):
-            row[j] = np.rint(factor * matrix[i, j])
-        row[i] = np.rint((pair * matrix[i, i] + single * signed[i]) / unit)
+            value = factor * (row[j] - (own + margins[j]))
+            packed[j] = np.rint(value) if rounded else value
+        value = (pair * (row[i] - (own + own)) + single * sums[i]) / unit
+        packed[i] = np.rint(value) if rounded else value
     return unit, total
 
 
 @step
-def _store_four(sums: Ints, place: int, base: Any, a: Any, b: Any) -> None:
+def _store_four(sums: Any, place: int, base: Any, a: Any, b: Any) -> None:
     store(sums, place, base)
-    store(sums, place + LANES, add(base, a))
-    store(sums, place + 2 * LANES, add(base, b))
-    store(sums, place + 3 * LANES, add(base, add(a, b)))
+    store(sums, place + 1, add(base, a))
+    store(sums, place + 2, add(base, b))
+    store(sums, place + 3, add(base, add(a, b)))
 
 
 @step
-def _tabulate(table: Ints, chunk: int, subset: int, first: int, width: int, sums: Ints) -> None:
+def _tabulate(table: Any, chunk: int, subset: int, first: int, width: int, sums: Any) -> None:
     """The subset sums of `width` chunks of columns from `first`, over a subset of one chunk of rows."""
+    zero = broadcast(table.dtype.type(0))
     for column in range(width):
-        a = b = c = d = zero = broadcast(np.int32(0))
+        a = b = c = d = zero
         for row in range(4):
             if subset >> row & 1:
                 at = _row_start(chunk, row) + 4 * (first + column)
                 a, b = add(a, load(table, at)), add(b, load(table, at + 1))
                 c, d = add(c, load(table, at + 2)), add(d, load(table, at + 3))
-        place = 16 * LANES * column
-        _store_four(sums, place, zero, a, b)
-        _store_four(sums, place + 4 * LANES, c, a, b)
-        _store_four(sums, place + 8 * LANES, d, a, b)
-        _store_four(sums, place + 12 * LANES, add(c, d), a, b)
+        _store_four(sums, 16 * column, zero, a, b)
+        _store_four(sums, 16 * column + 4, c, a, b)
+        _store_four(sums, 16 * column + 8, d, a, b)
+        _store_four(sums, 16 * column + 12, add(c, d), a, b)
 
 
-def add_between(table: Ints, rows: Members, columns: Members, totals: Ints) -> None:
+def add_between(table: Any, rows: Members, columns: Members, totals: Any) -> None:
     """Add to totals[replicate, lane] the triangle's entries in the rows of one group and columns of another."""
-    _add_between(
-        table, rows.replicates, rows.starts, columns.places, aligned_lanes(16 * _STRIP).ravel(), totals
-    )
+    sums = aligned_lanes(16 * _STRIP, table.dtype)
+    _add_between(table, rows.replicates, rows.starts, columns.words, sums, totals)
 
 
 @loop
-def _add_between(table: Ints, replicates: Ints, starts: Ints, places: Ints, sums: Ints, totals: Ints) -> None:
-    chunks = places.shape[1]
+def _add_between(table: Any, replicates: Ints, starts: Ints, words: Ints, sums: Any, totals: Any) -> None:
+    chunks = len(starts) // 16
     for first in range(0, chunks, _STRIP):
+        strip = words[first // _STRIP]
         for chunk in range(first, chunks):
             width = min(_STRIP, chunk + 1 - first)
             for subset in range(1, 16):
                 _tabulate(table, chunk, subset, first, width, sums)
                 for p in range(starts[16 * chunk + subset], starts[16 * chunk + subset + 1]):
                     b = replicates[p]
-                    total = load(totals, b)
+                    total, word = load(totals, b), strip[b]
                     for column in range(_STRIP):  # a fixed number, which the compiler unrolls
                         if column < width:
-                            total = add(total, load(sums, places[b, np.uint64(first + column)]))
+                            held = word >> np.uint64(4 * column) & np.uint64(15)
+                            total = add(total, load(sums, np.uint64(16 * column) + held))
                     store(totals, b, total)
 
 
@@ -143,12 +168,12 @@ def write_scores(totals: Ints, factors: Floats, offsets: Floats, columns: Ints, 
 
     `columns` rise.
     """
-    whole = len(factors) == 1 and len(columns) == LANES and columns[-1] - columns[0] == LANES - 1
+    whole = len(factors) == 1 and columns[-1] - columns[0] == len(columns) - 1
     for b in range(len(scores)):
         row = scores[b]
         if whole:  # the usual case, which vectorises
             row = row[columns[0] :]
-            for lane in range(LANES):
+            for lane in range(len(columns)):
                 row[lane] = offsets[lane] + factors[0, lane] * totals[0, b, lane]
             continue
         for lane in range(len(columns)):

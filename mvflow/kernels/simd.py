@@ -9,6 +9,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.extending import models, register_model
 
 intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic  # callers omit the typing context
@@ -88,6 +89,51 @@ def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, index, value), generate
 
 
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _spread(builder: Any, value: Any, count: int) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, count), None)
+    first = builder.insert_element(empty, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), count), None))
+
+
+def _within(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Which lanes, from the index on, lie within the flat array."""
+    length = context.make_array(signature.args[0])(context, builder, arguments[0]).nitems
+    left = builder.sub(length, context.cast(builder, arguments[1], signature.args[1], types.int64))
+    lanes = ir.Constant(ir.VectorType(left.type, WIDTH), list(range(WIDTH)))
+    return builder.icmp_signed("<", lanes, _spread(builder, left, WIDTH))
+
+
+@intrinsic
+def load_within(typing_context: Any, array: Any, index: Any) -> Any:
+    """`load` from a flat array of doubles, with zeros for what lies beyond its end."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, mask = (each(context, builder, signature, arguments) for each in (_address, _within))
+        nothing = ir.Constant(_VECTORS[types.float64], None)
+        name = f"llvm.masked.load.v{WIDTH}f64.p0"
+        return _call(builder, name, nothing.type, address, ir.IntType(32)(8), mask, nothing)
+
+    return _DOUBLES(array, index), generate
+
+
+@intrinsic
+def store_within(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
+    """The reverse of `load_within`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, mask = (each(context, builder, signature, arguments) for each in (_address, _within))
+        name = f"llvm.masked.store.v{WIDTH}f64.p0"
+        _call(builder, name, ir.VoidType(), arguments[2], address, ir.IntType(32)(8), mask)
+        return context.get_dummy_value()
+
+    return types.none(array, index, value), generate
+
+
 @intrinsic
 def add(typing_context: Any, a: Any, b: Any) -> Any:
     instruction = ir.IRBuilder.fadd if a == _DOUBLES else ir.IRBuilder.add
@@ -103,14 +149,10 @@ def subtract(typing_context: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def broadcast(typing_context: Any, value: Any) -> Any:
     """A double, or a 32-bit integer, in every lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        empty = ir.Constant(_VECTORS[value], None)
-        first = builder.insert_element(empty, arguments[0], ir.IntType(32)(0))
-        mask = ir.Constant(ir.VectorType(ir.IntType(32), empty.type.count), None)
-        return builder.shuffle_vector(first, empty, mask)
-
-    return _Vector(value)(value), generate
+    count = _VECTORS[value].count
+    return _Vector(value)(value), lambda context, builder, signature, arguments: _spread(
+        builder, arguments[0], count
+    )
 
 
 @intrinsic
@@ -129,6 +171,41 @@ def first_reaching(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
 def multiply(typing_context: Any, a: Any, b: Any) -> Any:
     """Of doubles."""
     return _DOUBLES(a, b), lambda context, builder, signature, arguments: builder.fmul(*arguments)
+
+
+@intrinsic
+def add_product(typing_context: Any, total: Any, a: Any, b: Any) -> Any:
+    """total + a * b, of doubles. As in BLAS, it is rounded once or twice, according to the processor."""
+    return _DOUBLES(total, a, b), lambda context, builder, signature, arguments: _call(
+        builder, f"llvm.fmuladd.v{WIDTH}f64", arguments[0].type, *arguments[1:], arguments[0]
+    )
+
+
+@intrinsic
+def absolute(typing_context: Any, a: Any) -> Any:
+    """Of doubles."""
+    return _DOUBLES(a), lambda context, builder, signature, arguments: _call(
+        builder, f"llvm.fabs.v{WIDTH}f64", arguments[0].type, *arguments
+    )
+
+
+@intrinsic
+def square_root(typing_context: Any, a: Any) -> Any:
+    """Of doubles."""
+    return _DOUBLES(a), lambda context, builder, signature, arguments: _call(
+        builder, f"llvm.sqrt.v{WIDTH}f64", arguments[0].type, *arguments
+    )
+
+
+@intrinsic
+def count_below(typing_context: Any, counts: Any, a: Any, b: Any) -> Any:
+    """`counts`, with one more in each lane of doubles in which `a` is below `b`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        more = builder.fadd(arguments[0], ir.Constant(arguments[0].type, [1.0] * WIDTH))
+        return builder.select(builder.fcmp_ordered("<", *arguments[1:]), more, arguments[0])
+
+    return _DOUBLES(counts, a, b), generate
 
 
 @intrinsic

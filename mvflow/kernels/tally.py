@@ -109,35 +109,65 @@ def _next_record(row: Floats, bars: Floats, high: float, c: Any) -> int:
     return c
 
 
+def no_intervals(replicates: int) -> Floats:
+    """A start for the `widest` of `intervals`."""
+    return np.tile([np.inf, -np.inf], (replicates, 1))
+
+
 def intervals(
-    scores: Floats, thresholds: Floats, slack: Floats, lows: Floats, moments: Floats, first: int
+    scores: Floats,
+    thresholds: Floats,
+    slack: Floats,
+    lows: Floats,
+    moments: Floats,
+    first: int,
+    widest: Floats,
 ) -> Floats:
     """Rows of (replicate, low, high), disjoint and sorted, for columns sorted by `lows`.
 
-    `slack` is added to a score, so that ties count.
+    `slack` is added to a score, so that ties count. `widest` holds each replicate's widest interval among the
+    family's earlier columns, within which most scores fall at little cost.
+    It is updated, and a replicate that adds nothing to it is left out.
     """
-    scores, out = np.ascontiguousarray(scores, float), np.empty((scores.size, 3))
-    return out[
-        : _intervals(scores, _bars(thresholds, slack, moments), slack, lows, moments, first, out)
-    ].copy()
+    scores, out = np.ascontiguousarray(scores, float), np.empty((scores.size + len(scores), 3))
+    bars = _bars(thresholds, slack, moments)
+    return out[: _intervals(scores, bars, slack, lows, moments, first, widest, out)].copy()
 
 
 @loop
 def _intervals(
-    scores: Floats, bars: Floats, slack: Floats, lows: Floats, moments: Floats, first: int, out: Floats
+    scores: Floats,
+    bars: Floats,
+    slack: Floats,
+    lows: Floats,
+    moments: Floats,
+    first: int,
+    widest: Floats,
+    out: Floats,
 ) -> int:
     count = 0
     for b in range(len(scores)):
-        high, fresh = -np.inf, True
+        high, start, waiting = -np.inf, count, widest[b, 0] <= widest[b, 1]
         c = _next_record(scores[b], bars, high, np.int64(0))
-        while c < len(lows):
-            z = to_normal(scores[b, c] + slack[c], moments[c, 0], moments[c, 1], moments[c, 2])
-            if fresh or lows[c] > high:
-                out[count, 0], out[count, 1] = first + b, lows[c]
-                count, fresh = count + 1, False
-            high = np.inf if z != z else max(high, z, lows[c])
-            out[count - 1, 2] = high
-            c = _next_record(scores[b], bars, high, c + 1)
+        while waiting or c < len(lows):
+            if waiting and (c == len(lows) or widest[b, 0] <= lows[c]):
+                low, z, waiting = widest[b, 0], widest[b, 1], False
+            else:
+                low, z = (
+                    lows[c],
+                    to_normal(scores[b, c] + slack[c], moments[c, 0], moments[c, 1], moments[c, 2]),
+                )
+                c += 1
+            if count == start or low > high:
+                out[count, 0], out[count, 1] = first + b, low
+                count += 1
+            out[count - 1, 2] = high = np.inf if z != z else max(high, z, low)
+            c = _next_record(scores[b], bars, high, c)
+        if count == start + 1 and out[start, 1] == widest[b, 0] and high == widest[b, 1]:
+            count = start
+        for i in range(start, count):
+            if out[i, 2] - out[i, 1] > widest[b, 1] - widest[b, 0]:
+                widest[b, 0], widest[b, 1] = out[i, 1], out[i, 2]
     return count
 
 

@@ -1,14 +1,15 @@
 """What a method declares, and the pooled sample that it is given."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from mvflow.arrays import Bools, Floats
+from mvflow.arrays import Bools, Floats, Ints
 from mvflow.kernels.distances import spatial_ranks, squared_distances, sum_directions
+from mvflow.kernels.products import CACHED_ROWS
 from mvflow.settings import Settings
 from mvflow.stats.distances import inner_products, squared_distances_by
 from mvflow.stats.forms import DENSE_ROWS, Form, Kernel, Matrix, Radial
@@ -26,18 +27,45 @@ Invariance = Literal["shift", "scale", "feature_order", "feature_scale", "rotati
 
 
 @dataclass(frozen=True)
+class FeatureBlock:
+    """Features by rows, which many hypotheses share, and what has been worked out for them."""
+
+    columns: Floats
+    known: dict[object, tuple[Any, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Sample:
     """The pooled observations of one hypothesis, without their labels.
 
-    `x` is finite, C-contiguous float64, rows by features, and must not be written to. One sample comes
+    `rows` is finite float64, rows by features in any layout, and must not be written to. One sample comes
     centred on its hypothesised location, and then `sizes` has one entry.
     """
 
-    x: Floats
+    rows: Floats
     sizes: tuple[int, ...]
     seed: int = 0
     distance: str | None = None
     """If not Euclid's: a name from `mvflow.stats.distances`."""
+    shared: tuple[FeatureBlock, Ints] | None = None
+    """A block that holds the features, and their places in it."""
+
+    @cached_property
+    def x(self) -> Floats:
+        """The rows, C-contiguous."""
+        return np.ascontiguousarray(self.rows)
+
+    def by_feature(self, summarise: Callable[..., tuple[Any, ...]], *arguments: Hashable) -> tuple[Any, ...]:
+        """summarise(features by rows, *arguments), whose arrays have an entry for each feature on its own.
+
+        A feature is summarised once, however many hypotheses of a block hold it.
+        """
+        if self.shared is None:
+            return summarise(np.ascontiguousarray(self.rows.T), *arguments)
+        (block, places), key = self.shared, (summarise, *arguments)
+        if key not in block.known:
+            block.known[key] = summarise(block.columns, *arguments)
+        return tuple([each.take(places, axis=0) for each in block.known[key]])
 
     @property
     def one_sample(self) -> bool:
@@ -46,7 +74,7 @@ class Sample:
     @cached_property
     def varying(self) -> Bools:
         """For each feature, whether some labelling could make it differ."""
-        return (self.x != (0.0 if self.one_sample else self.x[0])).any(axis=0)
+        return self.by_feature(_varying, self.one_sample)[0]
 
     @property
     def constant_note(self) -> str:
@@ -57,12 +85,12 @@ class Sample:
     @cached_property
     def centred(self) -> Floats:
         """The rows less their mean. It must not be written to."""
-        return centre(self.x)
+        return centre(self.rows)
 
     @cached_property
     def squared_distances(self) -> Floats:
         """Shared by all methods of a hypothesis, so it must not be written to."""
-        return squared_distances_by(self.distance, self.x) if self.distance else squared_distances(self.x)
+        return squared_distances_by(self.distance, self.x) if self.distance else squared_distances(self.rows)
 
     @cached_property
     def inner_products(self) -> Floats:
@@ -77,13 +105,17 @@ class Sample:
 
     def radial(self, profile: Callable[[Floats], Floats], points: Floats | None = None) -> Kernel:
         """The kernel profile(squared distance) of the rows or of `points`; its odd part for one sample."""
-        rows = self.x if points is None else np.ascontiguousarray(points)
+        rows = self.rows if points is None else points
         tiled = Radial(rows, profile, odd=self.one_sample)
         if len(rows) > DENSE_ROWS and self.distance is None:
             return tiled
         if self.one_sample:
             return Matrix(tiled.tile(slice(None), slice(None)))
         return Matrix(profile(self.squared_distances if points is None else squared_distances(rows)))
+
+
+def _varying(columns: Floats, one_sample: bool) -> tuple[Bools]:
+    return (np.asarray((columns != (0.0 if one_sample else columns[:, :1])).any(axis=1)),)
 
 
 def centre(x: Floats) -> Floats:
@@ -114,12 +146,21 @@ def at_most(rows: int) -> Need:
     return Need(f"at most {rows:,} observations", lambda sizes, d: sum(sizes) <= rows)
 
 
+def model_replicate(n: int, rank: int) -> float:
+    """Seconds per replicate of a kernel under a model, which has no screen."""
+    if n <= CACHED_ROWS and 16 * rank > n:
+        return 1e-8 + 1.3e-11 * n * n
+    return 1e-8 + n * (3e-10 + 4e-11 * min(rank, 0.6 * n))
+
+
 @dataclass(frozen=True)
 class Cost:
     """Rough seconds on one core, and bytes, for n rows and d features. They size tasks and clusters."""
 
     embed: Callable[[int, int], float] = lambda n, d: 1e-4 + 1e-10 * n * n * d
     replicate: Callable[[int, int], float] = lambda n, d: 3e-9 + n * n * (1e-12 if n <= DENSE_ROWS else 1e-11)
+    adjusted: Callable[[int, int], float] = lambda n, d: model_replicate(n, n)
+    """A replicate under a model."""
     memory: Callable[[int, int], float] = lambda n, d: 32.0 * n * d + 32.0 * min(n, DENSE_ROWS) ** 2
 
 

@@ -1,6 +1,7 @@
 """What is measured of a sample whichever method tests it: in its own distance, and after any covariates."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import Unsuitable
@@ -21,7 +22,7 @@ def effect_size(sample: Sample, grouping: Grouping, effect_sizes: EffectSizes) -
             return np.nan, np.nan, np.nan
     if isinstance(grouping, Adjusted):
         return effect_sizes(grouping.model.residuals(sample.x))
-    return effect_sizes(sample.x, sample.squared_distances if len(rows) == len(sample.x) else None)
+    return effect_sizes(sample.rows, sample.squared_distances if len(rows) == len(sample.rows) else None)
 
 
 def r_squared(sample: Sample, grouping: Grouping) -> float:
@@ -31,12 +32,27 @@ def r_squared(sample: Sample, grouping: Grouping) -> float:
             products = sample.inner_products
         except Unsuitable:
             return np.nan
-        explained, total = np.trace(_project(_project(products, grouping).T, grouping)), products.trace()
+        basis = _basis(grouping)
+        explained, total = np.trace(basis @ (basis @ products).T), products.trace()
     else:
-        x = sample.x if sample.one_sample else sample.centred
-        coordinates = _project(x, grouping)
-        explained, total = np.vdot(coordinates, coordinates), np.vdot(x, x)
+        explained, total = sample.by_feature(_sums_of_squares, grouping)[0].sum(axis=0).tolist()
     return float(explained / total) if total > 0 else np.nan
+
+
+def _sums_of_squares(columns: Floats, grouping: Grouping) -> tuple[Floats]:
+    """By feature: that of the comparison, and the total. Without BLAS, a feature's neighbours change no bit."""
+    if len(grouping.group_sizes) > 1:
+        columns = columns - columns[:, :1]  # exact for constant features, whatever their offset
+        columns -= columns.mean(axis=1, keepdims=True)
+    basis = _basis(grouping)
+    coordinates = (
+        np.einsum("fi,ci->fc", columns, basis) if isinstance(basis, np.ndarray) else (basis @ columns.T).T
+    )
+    return (
+        np.column_stack(
+            [np.einsum("fi,fi->f", each, each) for each in (np.ascontiguousarray(coordinates), columns)]
+        ),
+    )
 
 
 def ordination(sample: Sample, grouping: Grouping, rows: Ints) -> tuple[Floats, Floats]:
@@ -60,8 +76,10 @@ def _squared_distances(sample: Sample, grouping: Grouping, rows: Ints) -> Floats
     return squared if len(rows) == len(squared) else squared[np.ix_(rows, rows)]
 
 
-def _project(centred: Floats, grouping: Grouping) -> Floats:
-    """The coordinates of columns in an orthonormal basis of what is tested."""
-    if isinstance(grouping, Adjusted):
-        return grouping.model.tested.T @ centred
-    return np.asarray(grouping.mean_basis @ centred)
+def _basis(grouping: Grouping) -> "Floats | csr_array":
+    """Orthonormal rows for what is tested."""
+    return (
+        np.ascontiguousarray(grouping.model.tested.T)
+        if isinstance(grouping, Adjusted)
+        else grouping.mean_basis
+    )

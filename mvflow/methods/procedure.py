@@ -1,8 +1,9 @@
 """One method with its options and null, applied to one pooled sample."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,12 +17,13 @@ from mvflow.stats.forms import Form, General
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.models.adjusted import Adjusted, is_approximate, model_of
 from mvflow.stats.models.counting import Bases, count_in_model
-from mvflow.stats.models.model import group_basis
+from mvflow.stats.models.model import Model, group_basis
 from mvflow.stats.models.observed import ModelTest
-from mvflow.stats.moments import PILOT_SIZE
+from mvflow.stats.moments import PILOT_SIZE, Central
 from mvflow.stats.nulls import Replicates, closed_form_pvalue, resampling_null
 from mvflow.stats.observed import Test
 from mvflow.stats.pvalues import STOP_AFTER, resampled_pvalues
+from mvflow.stats.shared_pilot import pilot_moments
 
 LONGEST_TEST = 2400.0
 """Seconds. A statistic that is recomputed for each replicate takes longer only on request."""
@@ -43,6 +45,11 @@ class Outcome:
 
 class _NothingLeft(Exception):
     """The residuals of a model are all zero."""
+
+
+class _Embedded(NamedTuple):
+    form: Form
+    model: Model | None = None
 
 
 class Verdict(NamedTuple):
@@ -101,25 +108,35 @@ class Procedure:
         return None
 
     def test(self, sample: Sample, grouping: Grouping) -> Test | ModelTest:
-        if self.uses_model(grouping):
-            return self._model_test(sample, grouping)
-        form = self._embed(sample, grouping)
-        pilot = min(PILOT_SIZE, max(20, self.n_resamples // 4)) if isinstance(form, General) else PILOT_SIZE
-        return Test(form, grouping, self.seed, lambda rows, labels: self._refit(sample, rows, labels), pilot)
+        return self._test(self._embedded(sample, grouping), sample, grouping, {})
 
-    def _model_test(self, sample: Sample, grouping: Grouping) -> ModelTest:
-        """docs/models.md gives the simulations behind each choice made here."""
+    def _test(
+        self, embedded: _Embedded, sample: Sample, grouping: Grouping, piloted: Mapping[int, Central]
+    ) -> Test | ModelTest:
+        form, model = embedded
+        if model is not None:
+            return ModelTest(form, grouping, model, self.null, self.seed)
+        if not isinstance(form, General):
+            return Test(form, grouping, self.seed, piloted=piloted)
+        pilot = min(PILOT_SIZE, max(20, self.n_resamples // 4))
+        return Test(form, grouping, self.seed, partial(self._refit, sample), pilot)
+
+    def _embedded(self, sample: Sample, grouping: Grouping) -> _Embedded:
+        """docs/models.md gives the simulations behind each choice made here for a model."""
+        if not self.uses_model(grouping):
+            return _Embedded(self._embed(sample, grouping))
         method, model, rotated = self.method, model_of(grouping), self.null == "rotation"
         linear = method.embed_linear is method.embed or (
             method.embed_linear is not None and (rotated or bool(sample.distance and model.covariates))
         )
         if sample.distance is None:
-            sample = replace(sample, x=model.residuals(sample.x) if linear else model.levelled(sample.x))
+            x = model.residuals(sample.x) if linear else model.levelled(sample.x)
+            sample = Sample(x, sample.sizes, sample.seed)
             if not sample.x.any():
                 raise _NothingLeft
             if not (linear or rotated) and grouping.n_units == len(sample.x):
                 model = model.without_covariates
-        return ModelTest(self._embed(sample, grouping, linear), grouping, model, self.null, self.seed)
+        return _Embedded(self._embed(sample, grouping, linear), model)
 
     def _embed(self, sample: Sample, grouping: Grouping, linear: bool = False) -> Form:
         method = self.method
@@ -133,7 +150,20 @@ class Procedure:
         return embed(sample, np.hstack([model.nuisance, model.tested]), model.covariates > 0, **self.options)
 
     def apply(self, sample: Sample, grouping: Grouping) -> Outcome:
-        x = sample.x
+        return self.apply_all([sample], grouping, share_pilots=False)[0]
+
+    def apply_all(self, samples: Sequence[Sample], grouping: Grouping, share_pilots: bool) -> list[Outcome]:
+        """`share_pilots` is quicker where `stats.shared_pilot` applies and the z-scores will be needed."""
+        embedded = [self._embed_or_refuse(sample, grouping) for sample in samples]
+        forms = (each.form for each in embedded if isinstance(each, _Embedded) and each.model is None)
+        piloted = pilot_moments(forms, grouping, self.seed) if share_pilots else {}
+        return [
+            each if isinstance(each, Outcome) else self._observe(each, sample, grouping, piloted)
+            for each, sample in zip(embedded, samples, strict=True)
+        ]
+
+    def _embed_or_refuse(self, sample: Sample, grouping: Grouping) -> _Embedded | Outcome:
+        x = sample.rows
         if not x.shape[1]:
             return Outcome("missing", "no feature is left")
         skip_reason = self.skip_reason(grouping, x.shape[1], sample.distance)
@@ -147,19 +177,30 @@ class Procedure:
         except Unsuitable as error:  # the distance is undefined, so no other method would do better
             return Outcome("unsuitable", f"{error}.")
         try:
-            test = self.test(sample, grouping)
-            form, statistic = test.observed.form, test.observed.statistic
-            closed_form = closed_form_pvalue(self.null, test.observed, grouping, self.n_resamples)
-            if closed_form is None and isinstance(form, General) and self.null == "auto":
-                self._refuse_if_hopeless(self.method.cost.replicate(*x.shape), grouping)
-            improper = closed_form is not None and not 0.0 <= closed_form[1] <= 1.0 + 1e-9
-            if math.isnan(statistic) or improper:
-                raise Unsuitable("the statistic or its distribution is undefined for these values")
+            return self._embedded(sample, grouping)
         except _NothingLeft:
             return Outcome("constant", EXPLAINED)
         except (Unsuitable, np.linalg.LinAlgError) as error:
-            cause = str(error) if self.name in str(error) else f"{self.name}: {error}"
-            return Outcome("unsuitable", refusal(self.method, cause, sample.sizes, x.shape[1]))
+            return self._refused(sample, error)
+
+    def _refused(self, sample: Sample, error: Exception) -> Outcome:
+        cause = str(error) if self.name in str(error) else f"{self.name}: {error}"
+        return Outcome("unsuitable", refusal(self.method, cause, sample.sizes, sample.rows.shape[1]))
+
+    def _observe(
+        self, embedded: _Embedded, sample: Sample, grouping: Grouping, piloted: Mapping[int, Central]
+    ) -> Outcome:
+        try:
+            test = self._test(embedded, sample, grouping, piloted)
+            form, statistic = test.observed.form, test.observed.statistic
+            closed_form = closed_form_pvalue(self.null, test.observed, grouping, self.n_resamples)
+            if closed_form is None and isinstance(form, General) and self.null == "auto":
+                self._refuse_if_hopeless(self.method.cost.replicate(*sample.rows.shape), grouping)
+            improper = closed_form is not None and not 0.0 <= closed_form[1] <= 1.0 + 1e-9
+            if math.isnan(statistic) or improper:
+                raise Unsuitable("the statistic or its distribution is undefined for these values")
+        except (Unsuitable, np.linalg.LinAlgError) as error:
+            return self._refused(sample, error)
         note = form.note(test.observed) if callable(form.note) else form.note
         if closed_form is not None:
             null, pvalue = closed_form
@@ -222,7 +263,7 @@ class Procedure:
 
 
 def is_constant(sample: Sample) -> bool:
-    x = sample.x
+    x = sample.rows
     if sample.distance is not None:
         return not sample.squared_distances.any()
     if sample.one_sample:

@@ -69,7 +69,7 @@ class Feed:
 
         dims, members = selection.feature_dims, dict[str, Ints]()
         if (sets := sets_of(analysis)) is not None:
-            members, unmatched = match_sets(selection, sets, analysis.ignore_case)
+            members, _, unmatched = match_sets(selection, sets, analysis.ignore_case)
             listed = np.unique(np.concatenate(list(members.values())))
             if outside := len(selection.kept[dims[0]]) - len(listed):
                 notes.append(f"{outside:,} sensors are in no set, and are not watched.")

@@ -39,8 +39,14 @@ def count(
     screened: bool,
     step_down: bool = False,
     earliest: int = 0,
+    widest: Floats | None = None,
 ) -> Tally:
-    """Count exceedances. `screened` allows the fast path, which changes no count."""
+    """Count exceedances. `screened` allows the fast path, which changes no count.
+
+    Calls for one family may share their `widest` (see `tally.intervals`), which changes no union of intervals.
+    """
+    if widest is None:
+        widest = tally.no_intervals((replicates.stop - replicates.start) * step_down)
     zscores = np.array([max(test.zscores()) if step_down else np.nan for test in tests])
     order = np.argsort(zscores, kind="stable").tolist()
     owners = np.array([h for h in order for _ in tests[h].parts])
@@ -65,7 +71,8 @@ def count(
             columns.settle(batch, scores, doubtful)
         tally.add_exceedances(scores, thresholds, owners, batch.first, result.counts, result.earliest)
         if step_down:
-            found.append(tally.intervals(scores, thresholds, slack, lows, moments, batch.first))
+            own = widest[batch.first - replicates.start :]
+            found.append(tally.intervals(scores, thresholds, slack, lows, moments, batch.first, own))
     result.intervals = np.concatenate(found)
     return result
 

@@ -36,9 +36,7 @@ def squared_distances_by(name: str, x: Floats) -> Floats:
 
 def inner_products(squared: Floats) -> Floats:
     """About the centroid (Gower 1966). Distances that are not Euclidean give some negative eigenvalues."""
-    products = double_centre(np.ascontiguousarray(squared, float))
-    products *= -0.5
-    return products
+    return double_centre(np.ascontiguousarray(squared, float), -0.5)
 
 
 def squared_from(products: Floats) -> Floats:

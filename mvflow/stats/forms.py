@@ -14,6 +14,7 @@ import numpy as np
 
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.distances import cross_squared_distances
+from mvflow.kernels.products import cross_products
 
 DENSE_ROWS = 1500
 """Up to this many rows an n-by-n kernel is held whole; beyond, it is formed a tile at a time."""
@@ -51,7 +52,7 @@ class Gram:
         """The whole kernel, kept for those that need it again."""
         if self.whole is not None:
             return self.whole()
-        return np.dot(self.scores, self.scores.T.copy() if self.scores.shape[1] < 8 else self.scores.T)
+        return cross_products(self.scores.T)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mvflow.arrays import Floats
-from mvflow.kernels.quadratic import CACHED_ROWS, invariants
+from mvflow.kernels.products import CACHED_ROWS
+from mvflow.kernels.quadratic import invariants
 from mvflow.stats.forms import DENSE_ROWS, General, Gram, Kernel, Quadratic
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.schemes import PILOT
@@ -24,33 +25,37 @@ _CANCELLED = 1e-12
 _STRIP = 64
 
 
+Central = tuple[float, float, float]
+"""A mean, a variance and a third central moment."""
+
+
 class Moments(NamedTuple):
     mean: float
     deviation: float
     skewness: float
 
+    @classmethod
+    def of(cls, central: Central, tolerance: float, least: float) -> "Moments":
+        """A score whose deviation is at most `least` cannot move, and is put far below any that can."""
+        mean, variance, third = central
+        deviation = max(variance, 0.0) ** 0.5
+        if not deviation > least:
+            size = tolerance / TIE or 1.0
+            return cls(mean + 40.0 * size, size, 1e-3)
+        return cls(mean, deviation, min(max(third / deviation**3, 1e-3), 4.0))
 
-def null_moments(
-    form: Quadratic | General, grouping: Grouping, seed: int, tolerance: float, pilot: int
-) -> Moments:
+
+def null_moments(form: Quadratic | General, grouping: Grouping, seed: int, pilot: int) -> Central:
     n = len(grouping.labels)
-    closed = isinstance(form, Quadratic) and grouping.unrestricted and n <= DENSE_ROWS
-    if isinstance(form, Quadratic) and closed and grouping.groups == 1:
-        mean, variance, third = flip_moments(dense(form.kernel))
-    elif (
-        isinstance(form, Quadratic) and closed and n >= 6 and (paired := _pairing(grouping, form)) is not None
-    ):
-        mean, variance, third = _permutation_moments(form.kernel, paired)
-    else:
-        mean, variance, third = _pilot_moments(_pilot_scores(form, grouping, seed, pilot))
-    deviation = max(variance, 0.0) ** 0.5
-    if not deviation > tolerance:  # no labelling moves the score: put it far below any that can move
-        size = tolerance / TIE or 1.0
-        return Moments(mean + 40.0 * size, size, 1e-3)
-    return Moments(mean, deviation, min(max(third / deviation**3, 1e-3), 4.0))
+    if isinstance(form, Quadratic) and grouping.unrestricted and n <= DENSE_ROWS:
+        if grouping.groups == 1:
+            return flip_moments(dense(form.kernel))
+        if n >= 6 and (paired := _pairing(grouping, form)) is not None:
+            return _permutation_moments(form.kernel, paired)
+    return sample_moments(_pilot_scores(form, grouping, seed, pilot))
 
 
-def flip_moments(matrix: Floats) -> tuple[float, float, float]:
+def flip_moments(matrix: Floats) -> Central:
     """Mean, variance and third central moment of s' K s / n over all signs s."""
     off = matrix / len(matrix)
     mean = float(np.trace(off))
@@ -58,7 +63,7 @@ def flip_moments(matrix: Floats) -> tuple[float, float, float]:
     return mean, 2.0 * float(np.vdot(off, off)), 8.0 * float(np.vdot(off @ off, off))
 
 
-def _permutation_moments(kernel: Kernel, pairing: Floats) -> tuple[float, float, float]:
+def _permutation_moments(kernel: Kernel, pairing: Floats) -> Central:
     low_rank = isinstance(kernel, Gram) and len(kernel) > max(CACHED_ROWS, 4 * kernel.scores.shape[1])
     found = _gram_invariants(kernel.scores) if low_rank else invariants(dense(kernel))  # type: ignore[union-attr]
     mean, variance, third = (pairing @ found).tolist()
@@ -141,7 +146,7 @@ def ignores_margins(weights: Floats, sizes: Floats | np.ndarray) -> bool:
     return bool(np.abs(weights @ sizes).max() <= 1e-13 * (np.abs(weights) @ sizes).max())
 
 
-def _pilot_moments(scores: Floats) -> tuple[float, float, float]:
+def sample_moments(scores: Floats) -> Central:
     if not math.isfinite(total := float(scores.sum())):
         scores = scores[np.isfinite(scores)]
         total = float(scores.sum())
@@ -153,18 +158,20 @@ def _pilot_moments(scores: Floats) -> tuple[float, float, float]:
 
 def _pilot_scores(form: Quadratic | General, grouping: Grouping, seed: int, size: int) -> Floats:
     if isinstance(form, General) or form.weights is not None or grouping.groups * len(grouping.labels) > 4096:
-        return score_batch(form, grouping, _pilot(grouping, seed, size))
+        return score_batch(form, grouping, pilot_labellings(grouping, seed, size))
     return score_vectors(form.kernel, *_pilot_vectors(grouping, seed, size))
 
 
 @functools.lru_cache(maxsize=2)
 def _pilot_vectors(grouping: Grouping, seed: int, size: int) -> tuple[Floats, Floats]:
     """The `eigenvectors` that all forms with the default weights share."""
-    return eigenvectors(Quadratic(kernel=Gram(np.empty((0, 0)))), grouping, _pilot(grouping, seed, size))
+    return eigenvectors(
+        Quadratic(kernel=Gram(np.empty((0, 0)))), grouping, pilot_labellings(grouping, seed, size)
+    )
 
 
 @functools.lru_cache(maxsize=2)
-def _pilot(grouping: Grouping, seed: int, size: int) -> np.ndarray:
+def pilot_labellings(grouping: Grouping, seed: int, size: int) -> np.ndarray:
     size = size if len(grouping.labels) <= DENSE_ROWS else min(size, 200)
     if grouping.arrangements <= size:
         return grouping.listed(0, grouping.arrangements)

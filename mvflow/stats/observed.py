@@ -1,6 +1,6 @@
 """A form meets its observed labels: the score to beat, and what beats it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +8,12 @@ import numpy as np
 
 from mvflow.arrays import Floats, Ints
 from mvflow.errors import Unsuitable
-from mvflow.kernels.quadratic import CACHED_ROWS, quadratic_form
+from mvflow.kernels.products import CACHED_ROWS
+from mvflow.kernels.quadratic import quadratic_form
 from mvflow.kernels.tally import from_normal, to_normal
 from mvflow.stats.forms import DENSE_ROWS, Combination, Form, General, Matrix, Observed, Quadratic
 from mvflow.stats.grouping import Grouping
-from mvflow.stats.moments import PILOT_SIZE, Moments, null_moments
+from mvflow.stats.moments import PILOT_SIZE, Central, Moments, null_moments
 from mvflow.stats.scoring import TIE, dense, score_batch, tolerance
 
 Refit = Callable[[Ints, Ints], float]
@@ -31,13 +32,19 @@ class Part:
 
 
 class Test:
-    """One hypothesis under one method, ready for replicates."""
+    """One hypothesis under one method, ready for replicates. `piloted` may hold moments from a shared pilot."""
 
     def __init__(
-        self, form: Form, grouping: Grouping, seed: int, refit: Refit | None = None, pilot: int = PILOT_SIZE
+        self,
+        form: Form,
+        grouping: Grouping,
+        seed: int,
+        refit: Refit | None = None,
+        pilot: int = PILOT_SIZE,
+        piloted: Mapping[int, Central] | None = None,
     ) -> None:
         self.grouping, self.seed, self.refit, self.pilot = grouping, seed, refit, pilot
-        self.component = ""
+        self.piloted, self.component = piloted or {}, ""
         if isinstance(form, Combination):
             self.parts = [_observe(part, grouping) for part in form.parts.values()]
             score, self.component = take_largest(form, self.parts, self.moments)
@@ -49,7 +56,10 @@ class Test:
 
     def moments(self, part: Part) -> Moments:
         if part.moments is None:
-            part.moments = null_moments(part.form, self.grouping, self.seed, part.tolerance, self.pilot)
+            central = self.piloted.get(id(part.form)) or null_moments(
+                part.form, self.grouping, self.seed, self.pilot
+            )
+            part.moments = Moments.of(central, part.tolerance, part.tolerance)
         return part.moments
 
     def zscores(self) -> list[float]:
@@ -70,12 +80,7 @@ class Test:
         """The reported statistic under other labellings, to picture its null distribution."""
         form = self.observed.form
         columns = [self.scores(part, labellings) for part in self.parts]
-        if isinstance(form, Combination):
-            columns = [
-                np.array([to_normal(score, *self.moments(part)) for score in column])
-                for part, column in zip(self.parts, columns, strict=True)
-            ]
-        scores = np.max(columns, axis=0)
+        scores = largest_zscores(columns, self.parts) if isinstance(form, Combination) else columns[0]
         if form.statistic is None:
             return scores
         return np.array(
@@ -94,14 +99,20 @@ def take_largest(
     The other parts get the thresholds at which they would reach it. Parts are those of groups or of a model.
     """
     for name, part in zip(form.parts, parts, strict=True):
-        if form.offsets.get(name):
-            part.moments = _lowered(moments(part), form.offsets[name])
-    zscores = [to_normal(part.score, *moments(part)) for part in parts]
+        own, offset = moments(part), form.offsets.get(name)
+        part.moments = _lowered(own, offset) if offset else own
+    zscores = [to_normal(part.score, *part.moments) for part in parts]
     score = max(zscores)
     for part, zscore in zip(parts, zscores, strict=True):
         if zscore < score:
-            part.threshold = from_normal(score - TIE, *moments(part)) - part.tolerance
+            part.threshold = from_normal(score - TIE, *part.moments) - part.tolerance
     return score, list(form.parts)[zscores.index(score)]
+
+
+def largest_zscores(columns: Sequence[Floats], parts: Sequence[Any]) -> Floats:
+    """A combination's statistic in some replicates, from the scores of each of its parts."""
+    by_part = zip(parts, columns, strict=True)
+    return np.max([[to_normal(score, *part.moments) for score in column] for part, column in by_part], axis=0)
 
 
 def _lowered(moments: Moments, offset: float) -> Moments:

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg.blas import dasum, dtrmm
 
 from mvflow.arrays import Floats, Ints
-from mvflow.kernels.quadratic import CACHED_ROWS, look_up, squares
+from mvflow.kernels.products import CACHED_ROWS
+from mvflow.kernels.quadratic import look_up, squares
 from mvflow.stats.forms import General, Gram, Kernel, Matrix, Quadratic
 from mvflow.stats.grouping import Grouping
 

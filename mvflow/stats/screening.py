@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
-from mvflow.kernels.quadratic import double_centre
-from mvflow.kernels.screen import add_between, aligned_lanes, round_triangle, triangle_size, write_scores
-from mvflow.kernels.simd import LANES
+from mvflow.kernels.screen import add_between, aligned_lanes, pack_triangle, triangle_size, write_scores
+from mvflow.kernels.simd import WIDTH
 from mvflow.stats.forms import DENSE_ROWS, Gram, Matrix, Quadratic
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.moments import ignores_margins
@@ -30,28 +29,33 @@ def screenable(form: Quadratic, grouping: Grouping) -> bool:
 
 
 class Screen:
-    """Up to LANES forms that share their weights. `errors` bounds what rounding does to the scores of each."""
+    """Forms that share their weights: up to LANES, or WIDTH if not `rounded`.
 
-    def __init__(self, forms: Sequence[Quadratic], grouping: Grouping) -> None:
+    `errors` bounds what rounding does to the scores of each.
+    """
+
+    def __init__(self, forms: Sequence[Quadratic], grouping: Grouping, rounded: bool = True) -> None:
         n, weights = len(grouping.labels), grouping.weights(forms[0])
         centre = grouping.groups > 1 and ignores_margins(weights, grouping.sizes)
         self.terms, factors, pair, single, whole = _terms(weights, grouping, centre)
-        rounded, room = np.zeros((len(forms), triangle_size(n)), np.int32), np.empty((2, n))
-        units, totals = np.zeros((2, LANES))
+        self.table = aligned_lanes(triangle_size(n), np.int32 if rounded else float)
+        packed, room = np.zeros((len(forms), len(self.table)), self.table.dtype), np.zeros((2, n + WIDTH))
+        units, totals = np.zeros((2, self.table.shape[1]))
         for lane, form in enumerate(forms):
             matrix = dense(form.kernel)
-            matrix = double_centre(matrix) if centre else matrix
-            units[lane], totals[lane] = round_triangle(matrix, pair, single, room, rounded[lane])
-        self.table = aligned_lanes(rounded.shape[1])
-        self.table[:, : len(forms)] = rounded.T
+            units[lane], totals[lane] = pack_triangle(
+                matrix, centre, pair, single, rounded, room, packed[lane]
+            )
+        self.table[:, : len(forms)] = packed.T
         self.factors, self.offsets = factors[:, None] * units, whole * totals
-        self.errors = 0.5 * units[: len(forms)] * (np.abs(factors) @ _entries(self.terms, grouping))
+        self.errors = 0.5 * rounded * units[: len(forms)] * (np.abs(factors) @ _entries(self.terms, grouping))
 
     def score(self, batch: Batch, columns: Ints, scores: Floats) -> None:
         """Fill in these `columns` of `scores`, which is replicates by columns."""
-        totals = aligned_lanes(len(self.terms) * len(scores)).reshape(len(self.terms), len(scores), LANES)
+        totals = aligned_lanes(len(self.terms) * len(scores), self.table.dtype)
+        totals = totals.reshape(len(self.terms), len(scores), -1)
         for (a, c), total in zip(self.terms.tolist(), totals, strict=True):
-            for rows, others in {(a, c), (c, a)}:
+            for rows, others in sorted({(a, c), (c, a)}):
                 add_between(self.table, batch.members(rows), batch.members(others), total)
         write_scores(totals, self.factors, self.offsets, columns, scores)
 

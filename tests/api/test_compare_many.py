@@ -200,3 +200,33 @@ def test_methods_and_effect_sizes_share_the_distances_of_a_hypothesis(monkeypatc
         DATA[GROUP != "c"], **SETTINGS | {"methods": ["energy", "mmd_gaussian_median"], "alpha": 1e-9}
     )
     assert len(calls) == 20
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("design", [{}, {"strata": "batch"}, {"adjust_for": "subject"}])
+def test_sets_that_share_features_get_the_results_that_each_gets_alone(design):
+    values = VALUES.copy()
+    values[:, 4], values[3, 7] = 2.5, np.nan
+    data = DATA.copy(data=values)
+    names = data[data.dims[1]].values.tolist()
+    sets = {f"from {start}": names[start : start + 9 + 3 * start] for start in range(10)}
+    settings = {
+        "group_by": "group",
+        "methods": ["adaptive", "permanova"],
+        "n_resamples": 199,
+        "missing": "impute",
+    }
+    settings |= design | {"alpha": 0.9}
+    together = compare_many(data, sets=sets, **settings)
+    assert (together.drivers != "").any()
+    for name in list(sets)[::3]:
+        alone, own = compare_many(data, sets={name: sets[name]}, **settings), together.sel(hypothesis=[name])
+        np.testing.assert_allclose(own.statistic, alone.statistic, rtol=1e-9)
+        for column in ("pvalue", "r_squared", "effect_size", "note", "difference", "drivers"):
+            np.testing.assert_array_equal(own[column], alone[column], err_msg=column)
+
+
+@pytest.mark.parametrize(("key", "remedy"), [("seed", "`rng`"), ("transform", "`mvflow.read`")])
+def test_keys_of_the_configuration_are_sent_to_their_place(key, remedy):
+    with pytest.raises(MvflowError, match=remedy):
+        compare_many(DATA, **SETTINGS, **{key: 1})

@@ -187,9 +187,19 @@ def test_dependence_and_heaviness_tell_kinds_of_data_apart():
     rng = np.random.default_rng(3)
     x = rng.normal(size=(60, 30))
     stray = x + 1e6 * (np.arange(60) == 0)[:, None]
-    assert Views(x, False).dependence < 0.2 < 0.8 < Views(x + x[:, :1], False).dependence
-    assert Views(x, False).heaviness < 0.05 < Views(stray, False).heaviness < 0.2
-    assert Views(rng.standard_cauchy(x.shape), False).heaviness > 0.7
+    assert (
+        Views(Sample(x, (1, len(x) - 1))).dependence
+        < 0.2
+        < 0.8
+        < Views(Sample(x + x[:, :1], (1, len(x) - 1))).dependence
+    )
+    assert (
+        Views(Sample(x, (1, len(x) - 1))).heaviness
+        < 0.05
+        < Views(Sample(stray, (1, len(x) - 1))).heaviness
+        < 0.2
+    )
+    assert Views(Sample(rng.standard_cauchy(x.shape), (1, len(x) - 1))).heaviness > 0.7
 
 
 @pytest.mark.parametrize("offset", [-0.7, 1.3])

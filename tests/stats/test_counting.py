@@ -5,16 +5,18 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from mvflow.kernels.tally import merge_intervals, to_normal
+from mvflow.kernels.tally import merge_intervals, no_intervals, to_normal
 from mvflow.methods.distances.energy_permanova import minus_distance, pairs_of_groups
 from mvflow.stats import observed
 from mvflow.stats.counting import count
 from mvflow.stats.forms import Combination, Gram, Matrix, Quadratic, Radial
 from mvflow.stats.grouping import Grouping
+from mvflow.stats.moments import PILOT_SIZE, pilot_labellings
 from mvflow.stats.multiplicity import false_discovery_rate, holm, step_down
 from mvflow.stats.nulls import Replicates
 from mvflow.stats.pvalues import STOP_AFTER, resampled_pvalues
 from mvflow.stats.scoring import GramStack, score_batch
+from mvflow.stats.shared_pilot import pilot_moments
 
 
 def plain_scores(kernel, weights, labellings):
@@ -213,3 +215,32 @@ def test_the_false_discovery_rate_is_scipys_to_the_last_bit(rule, size):
     np.testing.assert_array_equal(
         false_discovery_rate(pvalues, rule), stats.false_discovery_control(pvalues, method=rule)
     )
+
+
+@pytest.mark.parametrize("kind", ["normal", "tied"])
+def test_sharing_the_widest_intervals_saves_some_and_changes_no_union(kind):
+    grouping, forms = tile((7, 9), kind)
+    tests, replicates = (
+        [observed.Test(form, grouping, 0) for form in forms],
+        Replicates(grouping, "permutation", 2, 100, 400),
+    )
+    whole = count(tests, replicates, screened=True, step_down=True).intervals
+    union, widest = np.empty((0, 3)), no_intervals(300)
+    for start in range(0, 40, 8):
+        last = count(tests[start : start + 8], replicates, screened=True, step_down=True, widest=widest)
+        union = merge_intervals(union, last.intervals)
+    np.testing.assert_allclose(union, whole, rtol=1e-12)
+    assert len(last.intervals) < len(count(tests[32:], replicates, screened=True, step_down=True).intervals)
+
+
+@pytest.mark.parametrize("sizes", [(27,), (9, 14), (30, 25), (8, 7, 10)])
+def test_a_shared_pilot_gives_the_moments_of_a_plain_loop(sizes):
+    free, forms = tile(sizes, "normal", size=21)
+    rows = np.arange(sum(sizes))
+    grouping = Grouping.build(free.labels, *((None, rows // 2) if len(sizes) == 1 else (rows % 2,)))
+    found, labellings = pilot_moments(forms, grouping, 5), pilot_labellings(grouping, 5, PILOT_SIZE)
+    for form in forms[::4]:
+        scores = plain_scores(form.kernel.values, grouping.weights(form), labellings)
+        assert found[id(form)] == pytest.approx(
+            (scores.mean(), scores.var(), stats.moment(scores, 3)), rel=1e-9
+        )

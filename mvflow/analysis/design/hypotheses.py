@@ -2,9 +2,11 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sized
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from mvflow.analysis.design.selection import Selection
 from mvflow.arrays import Ints
@@ -31,8 +33,8 @@ class Hypothesis:
 
 def match_sets(
     selection: Selection, sets: FeatureSets, ignore_case: bool
-) -> tuple[dict[str, Ints], list[str]]:
-    """Each set's positions along the first feature dimension, in the order of the features' names."""
+) -> tuple[dict[str, Ints], dict[str, str], list[str]]:
+    """Each set's positions along the first feature dimension, in the order of their names; descriptions; notes."""
     dim = selection.feature_dims[0]
     kept, names = selection.kept[dim], selection.column(dim, "sets")[1]
     kept = kept[np.argsort(names[kept], kind="stable")]
@@ -53,7 +55,7 @@ def match_sets(
         remedy = (
             f"{loosely:,} match if letter case is ignored: set `ignore_case: true` if they mean the same features"
             if loosely
-            else "Use the same kind of identifier, of the same species, in both"
+            else "Use the same kind of identifier, of the same species, in both, or translate with `feature_names`"
         )
         raise MvflowError(
             f"sets: {overlap}. The data have {listing(names[kept], 3)}; the sets have "
@@ -67,11 +69,26 @@ def match_sets(
         notes.append(
             f"{len(repeated):,} feature names are repeated ({listing(repeated, 3)}); sets hold every copy."
         )
-    matched = {}
-    for name, members in sets.members.items():
-        found = set(itertools.chain.from_iterable(map(known.get, members, itertools.repeat(()))))
-        matched[name] = kept[np.sort(np.fromiter(found, int, len(found)))]
-    return matched, notes
+    return _positions(sets.members, known, kept), sets.descriptions, notes
+
+
+def _positions(members: Mapping[str, list[str]], known: dict[str, list[int]], kept: Ints) -> dict[str, Ints]:
+    """Sets by identifiers, times identifiers by features. Unknown identifiers share a last row that is empty."""
+    numbers = dict(zip(known, itertools.count()))
+    listed = map(numbers.get, itertools.chain.from_iterable(members.values()), itertools.repeat(len(known)))
+    holds = _incidence(listed, members.values(), len(known) + 1)
+    found = holds @ _incidence(
+        itertools.chain.from_iterable(known.values()), [*known.values(), []], len(kept)
+    )
+    found.sort_indices()
+    positions, edges = kept[found.indices], itertools.pairwise(found.indptr.tolist())
+    return {name: positions[start:stop] for name, (start, stop) in zip(members, edges, strict=True)}
+
+
+def _incidence(columns: Iterable[int], rows: Collection[Sized], width: int) -> sparse.csr_array:
+    starts = np.cumsum([0, *map(len, rows)])
+    parts = np.ones(starts[-1], bool), np.fromiter(columns, int, starts[-1]), starts
+    return sparse.csr_array(parts, shape=(len(rows), width))
 
 
 def build_hypotheses(

@@ -128,9 +128,8 @@ class Selection:
 
     def flat_columns(self, narrowed: Mapping[str, Ints] | None = None) -> Ints:
         """Flattened numbers of the features kept, or of `narrowed` positions along some dimensions."""
-        columns = np.zeros(1, np.int64)
-        for dim in self.feature_dims:
-            places = (narrowed or {}).get(dim, self.kept[dim])
+        columns, *further = ((narrowed or {}).get(dim, self.kept[dim]) for dim in self.feature_dims)
+        for dim, places in zip(self.feature_dims[1:], further, strict=True):
             columns = (columns[:, None] * self.sizes[dim] + places).ravel()
         return columns
 

@@ -17,6 +17,7 @@ from mvflow.analysis.results import Table
 from mvflow.arrays import Ints
 
 PICTURED = 4
+_TEXTS = "difference", "drivers", "driver_list", "driver_signs"
 
 
 def describe_findings(plan: Plan, table: Table, reduce: Reduce) -> dict[str, Any]:
@@ -39,14 +40,17 @@ def _explain(plan: Plan, table: Table, reduce: Reduce) -> None:
     ]
     result = reduce(tiles, "describing findings")
 
-    drivers, signs = {}, _signs(plan)
-    for (h, c), (difference, features, strengths, by_spread) in records(result, "explained"):
-        names = feature_names(plan, np.array(features, int))
+    drivers, signs, explained = {}, _signs(plan), list(records(result, "explained"))
+    named = sorted({feature for _, (_, features, _, _) in explained for feature in features})
+    name_of = dict(zip(named, feature_names(plan, np.array(named, int)), strict=True))
+    texts = np.full((*found.shape[:2], 1, len(_TEXTS)), "", object)
+    for (h, c), (difference, features, strengths, by_spread) in explained:
+        names = [name_of[feature] for feature in features]
         drivers[h, c] = {"drivers": names, "strengths": strengths}
-        place = h, c, found[h, c]
-        table["difference"][place] = difference
-        table["drivers"][place], table["driver_list"][place] = ", ".join(names[:5]), json.dumps(names[:5])
-        table["driver_signs"][place] = json.dumps(_ways(signs[h, c], strengths[:5], by_spread[:5]))
+        ways = _ways(int(signs[h, c]), strengths[:5], by_spread[:5])
+        texts[h, c, 0] = difference, ", ".join(names[:5]), json.dumps(names[:5]), json.dumps(ways)
+    for i, column in enumerate(_TEXTS):
+        np.copyto(table[column], texts[..., i], where=found)
     identifiers = selection.column(selection.observations, "")[1]
     for (h, c, m), picture in records(result, "pictured"):
         picture["ids"] = identifiers[picture.pop("rows")].tolist()

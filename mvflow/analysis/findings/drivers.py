@@ -4,8 +4,6 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from mvflow.analysis.plan import Plan
 from mvflow.analysis.reduction import chunk
 from mvflow.analysis.source import Source
@@ -13,7 +11,7 @@ from mvflow.analysis.tasks import Tile
 from mvflow.analysis.tiling import Cost, pieces
 from mvflow.arrays import Bools
 from mvflow.execution.runner import Arrays
-from mvflow.stats.description.explanation import Explainer
+from mvflow.stats.description.explanation import Explainer, Ranked
 from mvflow.stats.forms import DENSE_ROWS
 
 
@@ -26,16 +24,16 @@ class Explain(Tile):
 
     def chunks(self, source: Source) -> Iterator[Arrays]:
         explainer, found = Explainer(self.grouping, self.model), []
-        for values, needed, hypotheses in self.blocks(source):
-            shared = sum(map(len, hypotheses)) > len(needed)
-            ranks = explainer.ranks(np.where(np.isfinite(values), values, 0.0)) if shared else None
-            for x, places, imputed in self.complete(values, hypotheses):
-                columns = needed[places]
-                own = explainer.ranks(x) if imputed or ranks is None else ranks[places]
-                one = explainer(x, own, columns // self.stride if self.stride > 1 else None)
-                drivers = columns[one.features].tolist()
-                strengths = one.strengths.round(4).tolist()
-                found.append(json.dumps([one.difference, drivers, strengths, one.by_spread.tolist()]))
+        for sample, columns, _ in self.samples(source):
+            # Covariates are taken out of a hypothesis's features together.
+            ranked = (
+                explainer.ranks(sample.rows.T)
+                if self.model.covariates
+                else Ranked(*sample.by_feature(explainer.ranks))
+            )
+            one = explainer(ranked, columns // self.stride if self.stride > 1 else None)
+            drivers, strengths = columns[one.features].tolist(), one.strengths.round(4).tolist()
+            found.append(json.dumps([one.difference, drivers, strengths, one.by_spread.tolist()]))
         cells = [(h, self.comparison) for h in self.hypotheses.tolist()]
         yield chunk("explained", ["json"], zip(cells, found, strict=True))
 

@@ -33,7 +33,7 @@ class Picture(Tile):
         return [*super().identity(), self.method]
 
     def chunks(self, source: Source) -> Iterator[Arrays]:
-        ((sample, _),) = self.samples(source)
+        ((sample, _, _),) = self.samples(source)
         grouping, seed = self.grouping, self.seed
         shown = thinned(grouping.labels, 400)
         axes, explained = ordination(sample, grouping, shown)

@@ -1,4 +1,4 @@
-"""The angular dissimilarity t2, and the ordering by nearest-neighbour votes (Rublík, attribution unconfirmed)."""
+"""The dissimilarities t1 and t2, and the ordering by nearest-neighbour votes (Rublík, attribution unconfirmed)."""
 
 import numpy as np
 
@@ -27,6 +27,26 @@ def _arccot(signed_square: float) -> float:
         odd = odd * fourth + _ARCTAN_SERIES[k + 1]
     arctan = (0.0 if small else np.pi / 2 if large else np.pi / 4) + t * (even + odd * square)
     return np.pi / 2 - arctan if signed_square > 0.0 else np.pi / 2 + arctan
+
+
+@kernel
+def euclidean_dissimilarities(u: Floats) -> Floats:
+    """The order by votes turns on the last bit of a distance, so these sums round alike on every processor."""
+    (n, d), columns = u.shape, np.ascontiguousarray(u.T)
+    out = np.zeros((n, n))
+    for i in range(n):
+        point, row = u[i], out[i]
+        for f in range(0, d - 3, 4):
+            a, b, c, e = columns[f], columns[f + 1], columns[f + 2], columns[f + 3]
+            pa, pb, pc, pe = point[f], point[f + 1], point[f + 2], point[f + 3]
+            for j in range(i):
+                row[j] += ((pa - a[j]) ** 2 + (pb - b[j]) ** 2) + ((pc - c[j]) ** 2 + (pe - e[j]) ** 2)
+        for f in range(d - d % 4, d):
+            for j in range(i):
+                row[j] += (point[f] - columns[f, j]) ** 2
+        for j in range(i):
+            row[j] = out[j, i] = np.sqrt(row[j])
+    return out
 
 
 @kernel

@@ -7,10 +7,11 @@ relabelling changes decide how the level is shared among the views, so the level
 from collections.abc import Callable
 from typing import NamedTuple
 
+from mvflow.kernels.products import CACHED_ROWS
 from mvflow.methods.adaptive.distance_views import adaptive_on_distances
 from mvflow.methods.adaptive.linear_views import adaptive_linear
 from mvflow.methods.adaptive.views import LANDMARKS, Views
-from mvflow.methods.base import ANY, Cost, Method, Sample
+from mvflow.methods.base import ANY, Cost, Method, Sample, model_replicate
 from mvflow.methods.shared.scores import gram_replicate
 from mvflow.stats.forms import DENSE_ROWS, Combination, Kernel, Quadratic
 
@@ -44,7 +45,7 @@ _SPARSE = {"few features": Component(Views.few_features, 0.25, 0.3, 1.0)}
 
 
 def adaptive(sample: Sample) -> Combination:
-    views = Views(sample.x if sample.varying.all() else sample.x[:, sample.varying], sample.one_sample)
+    views = Views(sample)
     components = _ONE_SAMPLE if sample.one_sample else _GROUPS
     if views.d >= MANY_FEATURES:
         components = components | _SPARSE
@@ -58,6 +59,11 @@ def adaptive(sample: Sample) -> Combination:
 
 def _neighbourhoods(n: int) -> int:
     return n if n <= DENSE_ROWS else LANDMARKS
+
+
+def _of_views(cost: Callable[[int, int], float]) -> Callable[[int, int], float]:
+    """From the cost of a kernel of some rank, that of all views."""
+    return lambda n, d: 3 * cost(n, min(n, d)) + cost(n, 1) + cost(n, _neighbourhoods(n))
 
 
 METHODS = (
@@ -77,12 +83,11 @@ METHODS = (
                 + n * d * (2e-8 + 5e-11 * min(n, d))
                 + n * _neighbourhoods(n) * (2e-8 + 2e-11 * min(n, DENSE_ROWS))
             ),
-            replicate=lambda n, d: (
-                3 * gram_replicate(n, min(n, d))
-                + gram_replicate(n, 1)
-                + gram_replicate(n, _neighbourhoods(n))
+            replicate=_of_views(gram_replicate),
+            adjusted=_of_views(model_replicate),
+            memory=lambda n, d: (
+                64.0 * n * d + (48.0 if n <= max(d, CACHED_ROWS) else 24.0) * n * _neighbourhoods(n)
             ),
-            memory=lambda n, d: 64.0 * n * d + 32.0 * n * _neighbourhoods(n),
         ),
     ),
 )

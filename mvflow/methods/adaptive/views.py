@@ -4,12 +4,15 @@ import functools
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.special import ndtri
 
 from mvflow.arrays import Floats, Ints
+from mvflow.kernels.families.neighbourhoods import fill_remoteness, normalise_rows
 from mvflow.kernels.margins import rank_scores, squared_lengths, standardise
 from mvflow.kernels.midranks import order_rows, score_ranks
+from mvflow.kernels.products import CACHED_ROWS, cross_products
+from mvflow.kernels.whitening import ridge_whitened
+from mvflow.methods.base import Sample
 from mvflow.methods.shared.conditioning import lexicographic_order
 from mvflow.stats.forms import DENSE_ROWS, Gram, Kernel, Matrix
 
@@ -26,33 +29,41 @@ _HEAVY = 0.125
 """The share of winsorised values at which tails count as wholly heavy. A Cauchy distribution has 0.105."""
 
 
-class Views:
-    """Kernels of rows by features `x`, in which every feature varies. Arrays inside are features by rows."""
+def _margins(columns: Floats, one_sample: bool) -> tuple[Floats, ...]:
+    """Each feature's rank scores, and what `standardise` gives. Those of a constant feature mean nothing."""
+    order = order_rows(np.abs(columns) if one_sample else columns)
+    scores = rank_scores(columns, order, _score_table(columns.shape[1], one_sample), one_sample)
+    return scores, *standardise(columns, order, one_sample)
 
-    def __init__(self, x: Floats, one_sample: bool) -> None:
-        self.n, self.d = x.shape
-        self.one_sample = one_sample
-        columns = np.ascontiguousarray(x.T)
-        order = order_rows(np.abs(columns) if one_sample else columns)
-        self.scores = rank_scores(columns, order, _score_table(self.n, one_sample), one_sample)
-        self.z, self.log_scales, self.means, tails = standardise(columns, order, one_sample)
+
+class Views:
+    """Kernels of the features of a sample that vary. Arrays inside are features by rows."""
+
+    def __init__(self, sample: Sample) -> None:
+        margins = sample.by_feature(_margins, sample.one_sample)
+        if not sample.varying.all():
+            margins = tuple(each[sample.varying] for each in margins)
+        self.scores, self.z, self.log_scales, self.means, tails = margins
+        self.d, self.n = self.z.shape
+        self.one_sample = sample.one_sample
         self.heaviness = min(float(tails.sum()) / self.d / _HEAVY, 1.0)
         """From 0, for normal tails, to 1."""
         self.squares = squared_lengths(self.z, np.zeros(self.d))
 
     @cached_property
-    def _score_products(self) -> Floats:
-        """The smaller of the two Gram matrices of the scores; both have the same sum of squares."""
-        return self.scores @ self.scores.T if self.d < self.n else self.scores.T @ self.scores
+    def _shift(self) -> Gram | Matrix:
+        return Gram(self.scores.T) if self.d < self.n else Matrix(cross_products(self.scores))
 
     @cached_property
     def _products(self) -> Floats:
-        return self.z.T @ self.z
+        return cross_products(self.z)
 
     @cached_property
     def _correlations(self) -> tuple[float, float]:
         """A feature's mean sum of squared correlations with the others, and what chance alone would give."""
-        found = float(np.vdot(self._score_products, self._score_products)) / self.d - 1.0
+        at_hand = self.n <= max(self.d, CACHED_ROWS)  # both Gram matrices have the same sum of squares
+        products = self._shift.values if at_hand else self.scores @ self.scores.T
+        found = float(np.vdot(products, products)) / self.d - 1.0
         return found, (self.d - 1) / max(self.n - (not self.one_sample), 1)
 
     @property
@@ -64,12 +75,12 @@ class Views:
 
     def shift(self) -> Kernel:
         """Normal scores of each feature's ranks."""
-        return Gram(self.scores.T) if self.d < self.n else Matrix(self._score_products)
+        return self._shift
 
     def few_features(self) -> Kernel:
         """The scores again, with more weight on wide features: a shift widens its feature when pooled."""
         weighted = self.scores * np.exp(0.35 * _normal_scores(self.log_scales))[:, None]
-        return Gram(weighted.T) if self.d < self.n else Matrix(weighted.T @ weighted)
+        return Gram(weighted.T) if self.d < self.n else Matrix(cross_products(weighted))
 
     def decorrelated_shift(self) -> Kernel:
         """Directions from the centre, whitened as far as the correlations can be trusted."""
@@ -88,10 +99,10 @@ class Views:
         inverse = 1.0 / np.sqrt(np.where(self.squares > 0.0, self.squares, np.inf))
         if d < n:
             signs = self.z * inverse
-            white = _inverse_root(signs @ signs.T, ridge) @ signs
+            white = ridge_whitened(signs @ signs.T, ridge, signs)
             return Gram(white.T), np.einsum("fi,fi->i", white, white)
-        root = _inverse_root(self._products * np.outer(inverse, inverse), ridge)
-        hat = -ridge * (root.T @ root)
+        root = ridge_whitened(self._products * inverse * inverse[:, None], ridge)
+        hat = -ridge * cross_products(root)
         hat.flat[:: n + 1] += 1.0
         return Matrix(hat), hat.diagonal()
 
@@ -115,20 +126,21 @@ class Views:
         step = max(16, _CACHED_VALUES // self.n)
         strips = [self._around(centres[i : i + step], reach) for i in range(0, len(centres), step)]
         weights = np.concatenate(strips) if len(strips) > 1 else strips[0]
-        return Matrix(weights.T @ weights) if self.n <= DENSE_ROWS else Gram(weights.T)
+        return Matrix(cross_products(weights)) if self.n <= DENSE_ROWS else Gram(weights.T)
 
     def _around(self, centres: Ints, reach: float) -> Floats:
         """The weights of the rows in the neighbourhoods of these centres."""
-        at_hand = self.n <= min(self.d, DENSE_ROWS)
-        products = self._products[centres] if at_hand else self.z.T[centres] @ self.z
-        own = self.squares[centres, None]
-        far = -2.0 * (np.abs(products) if self.one_sample else products)
-        far += self.squares
-        far += 2.0 * own + 1.0
-        weights = score_ranks(np.log(far, out=far), _falling_weights(self.n, reach), _ROUNDING)
-        weights *= 1.0 / np.sqrt(np.einsum("li,li->l", weights, weights))[:, None]
+        at_hand = self.n <= max(CACHED_ROWS, min(self.d, DENSE_ROWS))
+        if at_hand:
+            products = self._products if len(centres) == self.n else self._products[centres]
+        else:
+            products = self.z.T[centres] @ self.z
+        own, far = self.squares[centres], np.empty(products.shape)
+        fill_remoteness(products, own, self.squares, self.one_sample, far)
+        weights = score_ranks(far, _falling_weights(self.n, reach), factor=1.0 + _ROUNDING)
+        normalise_rows(weights)
         if self.one_sample:
-            weights *= np.sign(products) * (np.abs(products) > _ROUNDING * (own + self.squares))
+            weights *= np.sign(products) * (np.abs(products) > _ROUNDING * (own[:, None] + self.squares))
         return weights
 
     def _landmarks(self) -> Ints:
@@ -160,10 +172,3 @@ def _score_table(n: int, signed: bool) -> Floats:
     """Normal scores by twice the midrank; `signed` ranks absolute values among their mirror images too."""
     ranks = np.maximum(np.arange(2 * n + 1) / 2, 1.0)
     return _quantiles(n + ranks, 2 * n) if signed else _quantiles(ranks, n)
-
-
-def _inverse_root(square: Floats, ridge: float) -> Floats:
-    """The inverse of the lower Cholesky factor of square + ridge * I, which overwrites `square`."""
-    square.flat[:: len(square) + 1] += ridge
-    lower = lapack.dpotrf(square.T, lower=True, overwrite_a=True)[0]
-    return lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]

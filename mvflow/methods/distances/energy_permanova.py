@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
-from mvflow.methods.base import ANY, GROUPS, Cost, Method, Need, Sample
+from mvflow.methods.base import ANY, GROUPS, Cost, Method, Need, Sample, model_replicate
 from mvflow.methods.shared.scores import gram_replicate
 from mvflow.stats.forms import Gram, Matrix, Observed, Quadratic
 
@@ -37,7 +37,8 @@ def permanova(sample: Sample) -> Quadratic:
 
 
 def analysis_of_variance(centred: Gram, groups: int, note: str = "") -> Quadratic:
-    statistic = partial(_pseudo_f, float(np.vdot(centred.scores, centred.scores)), groups)
+    scores = centred.scores.ravel("K")
+    statistic = partial(_pseudo_f, float(scores @ scores), groups)
     return Quadratic(kernel=centred, statistic=statistic, note=note)
 
 
@@ -71,6 +72,7 @@ METHODS = (
         cost=Cost(
             embed=lambda n, d: 1e-4 + 1e-8 * n * d,
             replicate=gram_replicate,
+            adjusted=model_replicate,
         ),
     ),
 )

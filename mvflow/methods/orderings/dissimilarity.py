@@ -10,8 +10,11 @@ import numpy as np
 from pydantic import Field
 
 from mvflow.arrays import Floats, Ints
-from mvflow.kernels.distances import squared_distances
-from mvflow.kernels.families.orderings import angular_dissimilarities, neighbour_order
+from mvflow.kernels.families.orderings import (
+    angular_dissimilarities,
+    euclidean_dissimilarities,
+    neighbour_order,
+)
 from mvflow.kernels.families.pursuit import pursue
 from mvflow.methods.base import GROUPS, Cost, Invariance, Method, Sample, at_most
 from mvflow.methods.shared.conditioning import column_medians, lexicographic_order, unit_scale
@@ -86,8 +89,7 @@ def _neighbour_order(z: Floats, angular: bool) -> Ints:
         if angular:
             dissimilarity = angular_dissimilarities(u)
         else:
-            dissimilarity = squared_distances(u)
-            np.sqrt(dissimilarity, out=dissimilarity)
+            dissimilarity = euclidean_dissimilarities(u)
             if u is signs:  # every sign is at distance 1 from the origin: a tie, not a matter of rounding
                 for origin in np.flatnonzero(lengths == 0.0):
                     dissimilarity[origin] = dissimilarity[:, origin] = lengths > 0.0

@@ -10,7 +10,7 @@ from mvflow.arrays import Floats, Ints
 from mvflow.errors import Unsuitable
 from mvflow.kernels.linear import orthogonalise
 from mvflow.kernels.midranks import midranks
-from mvflow.methods.base import Cost, Invariance
+from mvflow.methods.base import Cost, Invariance, model_replicate
 from mvflow.stats.forms import DENSE_ROWS, Gram, Observed, Quadratic
 
 Score = Literal["sign", "rank"]
@@ -83,6 +83,7 @@ def whitening_cost(passes: float, pairs: float = 0.0) -> Cost:
     return Cost(
         embed=lambda n, d: 1e-4 + passes * n * (5e-8 + 1e-8 * d + 5e-10 * d * d) + pairs * pair_pass(n, d),
         replicate=gram_replicate,
+        adjusted=model_replicate,
     )
 
 

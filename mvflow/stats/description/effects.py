@@ -12,7 +12,7 @@ import numpy as np
 
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.arrangements import resample
-from mvflow.kernels.distances import cross_squared_distances, squared_distances
+from mvflow.kernels.distances import cross_squared_distances, squared_distances, two_mean_distances
 from mvflow.stats.forms import DENSE_ROWS
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.schemes import INTERVALS, stream_key
@@ -46,11 +46,11 @@ class EffectSizes:
         self.between = self.within if self.one_sample else _averaging(pairs, ~within)
 
     @cached_property
-    def _by_pair(self) -> Floats:
+    def _by_pair(self) -> list[Floats]:
         """The weight of each pair of rows in the mean distance within groups, and in that between them."""
         member = self.weights[0]
         by_groups = np.stack([self.within[0], self.between[0]]).reshape(2, len(member), -1)
-        return (member.T @ by_groups @ member * self.independent).reshape(2, -1)
+        return list(2.0 * member.T @ by_groups @ member * self.independent)
 
     def _sums(self, matrix: Floats) -> Floats:
         product = (self.weights.reshape(-1, len(matrix)) @ matrix).reshape(self.weights.shape)
@@ -60,7 +60,7 @@ class EffectSizes:
         """The estimate and its interval. `squared` are the squared distances of all rows, if they are at hand."""
         squared = squared_distances(x[self.rows]) if squared is None else squared
         if self.level is None and not self.one_sample:
-            inside, across = (self._by_pair @ np.sqrt(squared).ravel()).tolist()
+            inside, across = two_mean_distances(np.ascontiguousarray(squared), *self._by_pair)
             return 1.0 - inside / across if across else 0.0, np.nan, np.nan
         x = x[self.rows]
         sums = self._sums(np.sqrt(squared) * self.independent)

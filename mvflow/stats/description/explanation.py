@@ -5,12 +5,13 @@ These are descriptions by approximate tests, outside the error control of the p-
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, erfc, fdtrc, ndtr
 
 from mvflow.arrays import Bools, Floats, Ints
-from mvflow.kernels.distances import squared_distances
+from mvflow.kernels.distances import mean_log_distances, squared_distances
 from mvflow.kernels.midranks import score_ranks
 from mvflow.stats.description.effects import thinned
 from mvflow.stats.description.features import Prior, Units, sums_of_squares
@@ -42,23 +43,18 @@ class Explanation:
     """Which of them differ in spread rather than in location."""
 
 
-@dataclass(frozen=True)
-class Ranked:
+class Ranked(NamedTuple):
     """All that depends on one feature alone, with the features along the first axis of each array."""
 
+    values: Floats
+    """After the model's nuisance."""
     ranks: Floats
-    """In the rows that describe a sample. They are not copied for a choice of features: see `places`."""
-    places: Ints
+    """In the rows that describe a sample."""
     strengths: Floats
     """Signed rank correlations with the tested term."""
     pvalues: Floats
     gaps: Floats
     """The size of the effect, which orders features whose ranks tie."""
-
-    def __getitem__(self, places: Ints) -> "Ranked":
-        return Ranked(
-            self.ranks, self.places[places], self.strengths[places], self.pvalues[places], self.gaps[places]
-        )
 
 
 def location_ranks(x: Floats, mirrored: bool = False) -> Floats:
@@ -81,17 +77,17 @@ class Explainer:
         self.units = Units(self.model)
         self.rows = thinned(grouping.labels)
         self.grouping = Grouping.build(grouping.labels[self.rows])
-        self.member = (self.grouping.labels == np.arange(grouping.groups)[:, None]).astype(float)
         self.by_group = [np.flatnonzero(self.labels == group) for group in range(grouping.groups)]
 
-    def ranks(self, x: Floats) -> Ranked:
-        """A feature's ranks serve every hypothesis that holds it."""
-        model, d, mirrored = self.model, x.shape[1], self.grouping.groups == 1
-        ranked = Ranked(np.empty((d, len(self.rows))), np.arange(d), *np.empty((3, d)))
-        step = max(16, _CACHED_VALUES // len(x))
+    def ranks(self, columns: Floats) -> Ranked:
+        """Of features by rows. Without covariates, a feature's ranks serve every hypothesis that holds it."""
+        model, (d, n), mirrored = self.model, columns.shape, self.grouping.groups == 1
+        x = self._adjusted(columns.T)
+        ranked = Ranked(np.ascontiguousarray(x.T), np.empty((d, len(self.rows))), *np.empty((3, d)))
+        step = max(16, _CACHED_VALUES // n)
         for start in range(0, d, step):
             some = slice(start, start + step)
-            values = self._adjusted(x[:, some])
+            values = x[:, some]
             ranks = location_ranks(values, mirrored)
             projections, gaps = ranks @ model.tested, values.T @ model.tested
             strengths = projections[:, 0] if model.df == 1 else np.linalg.norm(projections, axis=1)
@@ -102,16 +98,16 @@ class Explainer:
             )
         return ranked
 
-    def __call__(self, x: Floats, ranked: Ranked, sources: Ints | None = None) -> Explanation:
+    def __call__(self, ranked: Ranked, sources: Ints | None = None) -> Explanation:
         """Of features with one source, such as a sensor at several times, only the strongest is named."""
-        x, location = self._adjusted(x), self._locations_differ(ranked)
+        x, location = ranked.values.T, self._locations_differ(ranked)
         if self.grouping.groups == 1 or self._spread_pvalue(x) > _LEVEL:
             difference = "location" if location else "unclear"
         else:
             difference = "location and spread" if location else "spread"
         strengths, pvalues, by_spread = ranked.strengths, ranked.pvalues, np.zeros(x.shape[1], bool)
         if "spread" in difference:
-            spread = self.ranks(self._deviations(x))
+            spread = self.ranks(self._deviations(x).T)
             by_spread = (np.abs(spread.strengths) > np.abs(strengths)) | (difference == "spread")
             strengths = np.where(by_spread, spread.strengths, strengths)
             pvalues = np.where(by_spread, spread.pvalues, pvalues) * (1 + location)
@@ -164,9 +160,9 @@ class Explainer:
 
     def _locations_differ(self, ranked: Ranked) -> bool:
         """By the ranks of one feature, after Bonferroni's correction, or else by those of all together."""
-        if len(ranked.places) * self._rank_pvalues(np.abs(ranked.strengths).max()) <= _LEVEL / 2:
+        if len(ranked.strengths) * self._rank_pvalues(np.abs(ranked.strengths).max()) <= _LEVEL / 2:
             return True
-        (zscore,) = Test(Quadratic(kernel=Gram(ranked.ranks[ranked.places].T)), self.grouping, 0).zscores()
+        (zscore,) = Test(Quadratic(kernel=Gram(ranked.ranks.T)), self.grouping, 0).zscores()
         return bool(ndtr(-zscore) <= _LEVEL / 2)
 
     def _spread_pvalue(self, x: Floats) -> float:
@@ -175,25 +171,23 @@ class Explainer:
         Distances within a group ignore its location, and unlike distances to a fitted centre their mean
         does not depend on its size.
         """
-        sizes, labels = self.grouping.group_sizes, self.grouping.labels
+        sizes = self.grouping.group_sizes
         if min(sizes) < 4:
             return 1.0
-        logs = squared_distances(x if len(x) == len(labels) else x[self.rows])
-        n, first = len(logs), np.sort(logs[0])
-        typical = (first[(n - 1) // 2] + first[n // 2]) / 2 or logs.max()
+        squared = squared_distances(x if len(x) == len(self.rows) else x[self.rows])
+        first = np.sort(squared[0])
+        typical = (first[(len(first) - 1) // 2] + first[len(first) // 2]) / 2 or squared.max()
         if not typical:
             return 1.0
-        logs += 1e-3 * typical  # the floor keeps tied rows finite
-        logs.ravel()[:: n + 1] = 1.0
-        by_row = (self._to_own_group * (self.member @ np.log(logs, out=logs))).sum(axis=0)
-        means = self.member @ by_row / self.grouping.sizes
-        scatters = (self.member @ (by_row - means[labels]) ** 2).tolist()
-        variances = [4 * s * (m - 1) / (m * (m - 2) ** 2) for s, m in zip(scatters, sizes, strict=True)]
-        return _welch_pvalue(means.tolist(), variances, sizes)
+        means, variances = np.empty((2, len(sizes)))
+        floor = 1e-3 * typical  # it keeps tied rows finite
+        mean_log_distances(squared, floor, *self._by_label, np.empty(len(first)), means, variances)
+        return _welch_pvalue(means.tolist(), variances.tolist(), sizes)
 
     @cached_property
-    def _to_own_group(self) -> Floats:
-        return self.member / (self.grouping.sizes[:, None] - 1)
+    def _by_label(self) -> tuple[Ints, Ints]:
+        """The rows in the order of their groups, and where each group starts."""
+        return self.grouping.labels.argsort(kind="stable"), np.cumsum([0, *self.grouping.group_sizes])
 
 
 def _welch_pvalue(means: list[float], variances: list[float], sizes: tuple[int, ...]) -> float:

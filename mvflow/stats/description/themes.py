@@ -17,12 +17,15 @@ def representatives(members: sparse.csr_array) -> Ints:
     Of several it joins the one that holds most. A set that joins none is a representative.
     """
     by_feature, totals = members.T.tocsr(), members.sum(axis=1)
+    holders = np.diff(by_feature.indptr)
     chosen, best = np.arange(members.shape[0]), np.zeros(members.shape[0])
     for row in range(members.shape[0]):
         if chosen[row] != row:
             continue
-        others = by_feature[members.indices[members.indptr[row] : members.indptr[row + 1]]]
-        shared = np.bincount(others.indices, others.data, len(totals)) * (1 + 1e-9)
+        own = members.indices[members.indptr[row] : members.indptr[row + 1]]
+        starts, counts = by_feature.indptr[own], holders[own]
+        entries = np.arange(counts.sum()) + (starts + counts - counts.cumsum()).repeat(counts)
+        shared = np.bincount(by_feature.indices[entries], by_feature.data[entries], len(totals)) * (1 + 1e-9)
         holds_it = (shared >= _PARTLY * totals) & (shared >= _MOSTLY * totals[row])
         joins = ((shared >= _MOSTLY * totals) | holds_it) & (shared > best)
         joins[: row + 1] = False

@@ -40,8 +40,17 @@ class Bases:
 
 
 def count_in_model(
-    tests: Sequence[ModelTest], bases: Bases, *, step_down: bool = False, earliest: int = 0
+    tests: Sequence[ModelTest],
+    bases: Bases,
+    *,
+    step_down: bool = False,
+    earliest: int = 0,
+    widest: Floats | None = None,
 ) -> Tally:
+    """As `stats.counting.count`."""
+    start = bases.replicates.start
+    if widest is None:
+        widest = tally.no_intervals((bases.replicates.stop - start) * step_down)
     zscores = np.array([max(test.zscores()) if step_down else np.nan for test in tests])
     columns = [(h, part) for h in np.argsort(zscores, kind="stable").tolist() for part in tests[h].parts]
     owners, parts = np.array([h for h, _ in columns]), [part for _, part in columns]
@@ -55,7 +64,10 @@ def count_in_model(
         scores = scorer.scores(batch)
         tally.add_exceedances(scores, scorer.thresholds, owners, first, counts, numbers)
         if step_down:
-            found.append(tally.intervals(scores, scorer.thresholds, slack, zscores[owners], moments, first))
+            own = widest[first - start :]
+            found.append(
+                tally.intervals(scores, scorer.thresholds, slack, zscores[owners], moments, first, own)
+            )
     return Tally(counts, numbers, zscores, np.concatenate(found))
 
 

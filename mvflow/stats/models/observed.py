@@ -16,8 +16,8 @@ from mvflow.kernels.tally import to_normal
 from mvflow.stats.forms import Combination, Form, Gram, Kernel, Matrix, Observed, Quadratic
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.models.model import Model
-from mvflow.stats.moments import PILOT_SIZE, Moments
-from mvflow.stats.observed import take_largest
+from mvflow.stats.moments import PILOT_SIZE, Central, Moments, sample_moments
+from mvflow.stats.observed import largest_zscores, take_largest
 from mvflow.stats.schemes import PILOT
 from mvflow.stats.scoring import TIE, dense, kernel_squares
 
@@ -66,17 +66,10 @@ class ModelTest:
         if part.moments is None:
             blocks = self.grouping.n_units < len(self.grouping.labels)
             if blocks or not isinstance(part.kernel, Matrix | Gram):
-                scores = scores_of(part.kernel, _pilot(self.model, self.null, self.seed))
-                mean = float(scores.mean())
-                variance, third = (float(np.mean((scores - mean) ** power)) for power in (2, 3))
+                central = sample_moments(scores_of(part.kernel, _pilot(self.model, self.null, self.seed)))
             else:
-                mean, variance, third = rotation_moments(part.kernel, self.model)
-            deviation = max(variance, 0.0) ** 0.5
-            if deviation > 1e3 * part.tolerance:
-                part.moments = Moments(mean, deviation, min(max(third / deviation**3, 1e-3), 4.0))
-            else:  # no replicate moves the score: put it far below any that can move
-                size = part.tolerance / TIE or 1.0
-                part.moments = Moments(mean + 40.0 * size, size, 1e-3)
+                central = rotation_moments(part.kernel, self.model)
+            part.moments = Moments.of(central, part.tolerance, 1e3 * part.tolerance)
         return part.moments
 
     def zscores(self) -> list[float]:
@@ -89,11 +82,7 @@ class ModelTest:
         columns = [scores_of(part.kernel, bases) for part in self.parts]
         if not isinstance(self.observed.form, Combination):
             return self._pseudo_f(columns[0])
-        zscores = [
-            [to_normal(score, *self.moments(part)) for score in column]
-            for part, column in zip(self.parts, columns, strict=True)
-        ]
-        return np.max(zscores, axis=0)
+        return largest_zscores(columns, self.parts)
 
     def _pseudo_f(self, scores: Floats) -> Floats:
         total, model = self.parts[0].total, self.model
@@ -104,7 +93,7 @@ class ModelTest:
         return ratio * model.residual_df / model.df
 
 
-def rotation_moments(kernel: Matrix | Gram, model: Model) -> tuple[float, float, float]:
+def rotation_moments(kernel: Matrix | Gram, model: Model) -> Central:
     """Mean, variance and third central moment of the score of a residual kernel under random rotations."""
     m, k = model.residual_df + model.df, model.df
     square = kernel.values if isinstance(kernel, Matrix) else kernel.scores.T @ kernel.scores

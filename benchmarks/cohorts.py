@@ -124,7 +124,9 @@ def operations(sizes: Sequence[int], d: int, method: str) -> float:
         dense = n <= 100 or 8 * rank > n
         total += n * n * rank * (method != "energy")  # forming the kernel
         total += dense * n**3 / 3  # its third moment
-        total += REPLICATES * (screen if dense else 2 * n * rank * (len(sizes) - 1))
+        total += REPLICATES * (
+            screen if dense else rank * (chunks if len(sizes) == 2 else 2 * n * (len(sizes) - 1))
+        )
     return total
 
 

@@ -1,7 +1,7 @@
 """All 5,417 leukemia sets, 37 v 42 patients, 9,999 permutations, one core each; then the whole `mvflow run`.
 
 mvflow's time is that of `compare_many`: embedding, replicates, both corrections, effect sizes and the
-description of every finding. The peers give raw p-values only.
+description of every finding, but no enrichment. The peers give raw p-values only.
 """
 
 import tempfile
@@ -35,7 +35,11 @@ def ours(method: str, design: str) -> tuple[float, np.ndarray]:
     data = data.assign_coords(
         pair=(data.dims[0], labels.groupby(labels).cumcount().to_numpy())
     )  # arbitrary pairs
-    settings: dict[str, Any] = DESIGNS[design] | {"methods": [method], "n_resamples": PERMUTATIONS}
+    settings: dict[str, Any] = DESIGNS[design] | {
+        "methods": [method],
+        "n_resamples": PERMUTATIONS,
+        "enrichment": False,
+    }
     mvflow.compare_many(data, sets=dict(list(sets.items())[:50]), **settings)
     seconds, results = timed(mvflow.compare_many, data, sets=sets, **settings)
     return seconds, results.pvalue.to_numpy().ravel()

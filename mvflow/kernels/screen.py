@@ -121,6 +121,14 @@ def _store_four(sums: Any, place: int, base: Any, a: Any, b: Any) -> None:
 
 
 @step
+def _store_subsets(sums: Any, place: int, zero: Any, a: Any, b: Any, c: Any, d: Any) -> None:
+    _store_four(sums, place, zero, a, b)
+    _store_four(sums, place + 4, c, a, b)
+    _store_four(sums, place + 8, d, a, b)
+    _store_four(sums, place + 12, add(c, d), a, b)
+
+
+@step
 def _tabulate(table: Any, chunk: int, subset: int, first: int, width: int, sums: Any) -> None:
     """The subset sums of `width` chunks of columns from `first`, over a subset of one chunk of rows."""
     zero = broadcast(table.dtype.type(0))
@@ -131,10 +139,7 @@ def _tabulate(table: Any, chunk: int, subset: int, first: int, width: int, sums:
                 at = _row_start(chunk, row) + 4 * (first + column)
                 a, b = add(a, load(table, at)), add(b, load(table, at + 1))
                 c, d = add(c, load(table, at + 2)), add(d, load(table, at + 3))
-        _store_four(sums, 16 * column, zero, a, b)
-        _store_four(sums, 16 * column + 4, c, a, b)
-        _store_four(sums, 16 * column + 8, d, a, b)
-        _store_four(sums, 16 * column + 12, add(c, d), a, b)
+        _store_subsets(sums, 16 * column, zero, a, b, c, d)
 
 
 def add_between(table: Any, rows: Members, columns: Members, totals: Any) -> None:
@@ -154,12 +159,46 @@ def _add_between(table: Any, replicates: Ints, starts: Ints, words: Ints, sums: 
                 _tabulate(table, chunk, subset, first, width, sums)
                 for p in range(starts[16 * chunk + subset], starts[16 * chunk + subset + 1]):
                     b = replicates[p]
-                    total, word = load(totals, b), strip[b]
-                    for column in range(_STRIP):  # a fixed number, which the compiler unrolls
-                        if column < width:
-                            held = word >> np.uint64(4 * column) & np.uint64(15)
-                            total = add(total, load(sums, np.uint64(16 * column) + held))
-                    store(totals, b, total)
+                    store(totals, b, _add_held(load(totals, b), strip[b], width, sums))
+
+
+@step
+def _add_held(total: Any, word: Any, width: int, sums: Any) -> Any:
+    """Add, for each of `width` chunks, the sum of the subset that a replicate's word holds."""
+    for chunk in range(_STRIP):  # a fixed number, which the compiler unrolls
+        if chunk < width:
+            total = add(
+                total, load(sums, np.uint64(16 * chunk) + (word >> np.uint64(4 * chunk) & np.uint64(15)))
+            )
+    return total
+
+
+def sum_members(table: Floats, members: Members) -> Floats:
+    """By replicate, the sum of the members' rows of `table`, which has whole chunks of rows and WIDTH columns."""
+    totals = aligned_lanes(members.words.shape[1], float)
+    _sum_members(table, members.words, aligned_lanes(16 * _STRIP, float), totals)
+    return totals
+
+
+@loop
+def _sum_members(table: Floats, words: Ints, sums: Floats, totals: Floats) -> None:
+    for strip in range(len(words)):
+        width = min(_STRIP, len(table) // 4 - strip * _STRIP)
+        for chunk in range(width):
+            at = 4 * (strip * _STRIP + chunk)
+            a, b, c, d = load(table, at), load(table, at + 1), load(table, at + 2), load(table, at + 3)
+            _store_subsets(sums, 16 * chunk, zeros(), a, b, c, d)
+        for r in range(len(totals)):
+            store(totals, r, _add_held(load(totals, r), words[strip, r], width, sums))
+
+
+@loop
+def add_squared_sums(sums: Floats, offsets: Floats, owners: Ints, scores: Floats) -> None:
+    """Add (sums[b, lane] + offsets[lane]) ** 2 to scores[b, owners[lane]]."""
+    for b in range(len(sums)):
+        for lane in range(len(owners)):
+            total = sums[b, lane] + offsets[lane]
+            scores[b, owners[lane]] += total * total
 
 
 @loop

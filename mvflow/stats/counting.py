@@ -13,7 +13,7 @@ from mvflow.stats.forms import Quadratic
 from mvflow.stats.nulls import Batch, Replicates
 from mvflow.stats.observed import Test
 from mvflow.stats.scoring import GramStack, stackable
-from mvflow.stats.screening import FINE_ROWS, Screen, screenable
+from mvflow.stats.screening import FINE_ROWS, GramScreen, Screen, screenable
 
 NEVER = np.iinfo(np.int64).max
 _WORTH_A_SCREEN = 5
@@ -88,7 +88,7 @@ class _Columns:
         self.errors = np.zeros(len(self.parts))
         """How far a column's scores may be from those in double precision."""
         self.screens: list[tuple[Ints, Screen]] = []
-        self.stacks: list[tuple[list[int], GramStack]] = []
+        self.stacks: list[tuple[list[int], GramStack | GramScreen]] = []
         self.singles: list[int] = []
 
         screened = screened and replicates.null != "bootstrap"
@@ -104,7 +104,9 @@ class _Columns:
             else:
                 self.singles.append(c)
         for forms in low_rank.values():
-            self.stacks.append((list(forms), GramStack(list(forms.values()), grouping)))
+            some = list(forms.values())
+            stack = GramScreen if screened and GramScreen.suits(some, grouping) else GramStack
+            self.stacks.append((list(forms), stack(some, grouping)))
         for forms in dense.values():
             for start in range(0, len(forms), LANES):
                 places = list(forms)[start : start + LANES]
@@ -124,7 +126,9 @@ class _Columns:
         for lanes, screen in self.screens:
             screen.score(batch, lanes, scores)
         for places, stack in self.stacks:
-            scores[:, places] = stack.scores(batch.values)
+            scores[:, places] = (
+                stack.scores(batch) if isinstance(stack, GramScreen) else stack.scores(batch.values)
+            )
         for c in self.singles:
             scores[:, c] = self.tests[c].scores(self.parts[c], batch.values)
         return scores

@@ -101,13 +101,18 @@ class GramStack:
 def eigenvectors(form: Quadratic, grouping: Grouping, batch: Ints) -> tuple[Floats, Floats]:
     """Write each score as the sum over r of value[r] * v[r]' K v[r], from the spectrum of the weights."""
     if grouping.keeps_weights:
-        values, axes = _shared_spectrum(grouping.weights(form).tobytes(), len(grouping.sizes))
+        values, axes = spectrum(form, grouping)
     else:
         by_label = [batch[:, a] if batch.ndim == 3 else batch == a for a in range(grouping.groups)]
         distinct, which = np.unique(np.sum(by_label, axis=2).T, axis=0, return_inverse=True)
         values, axes = _spectra(np.stack([grouping.weights(form, sizes) for sizes in distinct]))
         values, axes = values[:, which], np.ascontiguousarray(axes[:, which])
     return values, (axes[:, :, None, :] @ batch)[:, :, 0] if batch.ndim == 3 else look_up(axes, batch)
+
+
+def spectrum(form: Quadratic, grouping: Grouping) -> tuple[Floats, Floats]:
+    """`_spectra` of the weights under the observed sizes."""
+    return _shared_spectrum(grouping.weights(form).tobytes(), len(grouping.sizes))
 
 
 def _spectra(weights: Floats) -> tuple[Floats, Floats]:

@@ -5,13 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from mvflow.arrays import Floats, Ints
-from mvflow.kernels.screen import add_between, aligned_lanes, pack_triangle, triangle_size, write_scores
+from mvflow.kernels.screen import (
+    add_between,
+    add_squared_sums,
+    aligned_lanes,
+    pack_triangle,
+    sum_members,
+    triangle_size,
+    write_scores,
+)
 from mvflow.kernels.simd import WIDTH
 from mvflow.stats.forms import DENSE_ROWS, Gram, Matrix, Quadratic
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.moments import ignores_margins
 from mvflow.stats.nulls import Batch
-from mvflow.stats.scoring import dense
+from mvflow.stats.scoring import dense, spectrum
 
 FINE_ROWS = 256
 """Up to this many rows the rounding is so fine, about a thousandth of a score's deviation at most, that
@@ -58,6 +66,47 @@ class Screen:
             for rows, others in sorted({(a, c), (c, a)}):
                 add_between(self.table, batch.members(rows), batch.members(others), total)
         write_scores(totals, self.factors, self.offsets, columns, scores)
+
+
+class GramScreen:
+    """Forms of low rank under two labels, which share their weights.
+
+    A score is a sum of squared sums of columns. Tables of subset sums give those in double precision, with a
+    quarter of the additions of a matrix product.
+    """
+
+    def __init__(self, forms: Sequence[Quadratic], grouping: Grouping) -> None:
+        values, axes = spectrum(forms[0], grouping)
+        self.value, axis = float(values.item()), axes.ravel()
+        scores = [form.kernel.scores for form in forms]  # type: ignore[union-attr]
+        columns, self.count = np.hstack(scores), len(forms)
+        self.offsets = axis[0] * columns.sum(axis=0)
+        self.owners = np.arange(self.count, dtype=np.uint32).repeat([each.shape[1] for each in scores])
+        padded = np.pad(
+            (axis[1] - axis[0]) * columns, [(0, -len(columns) % 4), (0, -len(self.owners) % WIDTH)]
+        )
+        self.tables = np.ascontiguousarray(padded.reshape(len(padded), -1, WIDTH).swapaxes(0, 1))
+
+    @staticmethod
+    def suits(forms: Sequence[Quadratic], grouping: Grouping) -> bool:
+        columns = sum(form.kernel.scores.shape[1] for form in forms)  # type: ignore[union-attr]
+        values, axes = spectrum(forms[0], grouping)
+        return (
+            len(values) == 1
+            and axes.size == 2
+            and len(grouping.labels) <= DENSE_ROWS
+            and columns >= 4 * WIDTH
+        )
+
+    def scores(self, batch: Batch) -> Floats:
+        """Replicates by forms."""
+        scores = np.zeros((len(batch.values), self.count))
+        for i, table in enumerate(self.tables):
+            lanes = slice(i * WIDTH, (i + 1) * WIDTH)
+            add_squared_sums(
+                sum_members(table, batch.members(1)), self.offsets[lanes], self.owners[lanes], scores
+            )
+        return self.value * scores
 
 
 def _terms(weights: Floats, grouping: Grouping, centred: bool) -> tuple[Ints, Floats, float, float, float]:

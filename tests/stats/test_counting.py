@@ -13,9 +13,10 @@ from mvflow.stats.forms import Combination, Gram, Matrix, Quadratic, Radial
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.moments import PILOT_SIZE, pilot_labellings
 from mvflow.stats.multiplicity import false_discovery_rate, holm, step_down
-from mvflow.stats.nulls import Replicates
+from mvflow.stats.nulls import Batch, Replicates
 from mvflow.stats.pvalues import STOP_AFTER, resampled_pvalues
 from mvflow.stats.scoring import GramStack, score_batch
+from mvflow.stats.screening import GramScreen
 from mvflow.stats.shared_pilot import pilot_moments
 
 
@@ -244,3 +245,15 @@ def test_a_shared_pilot_gives_the_moments_of_a_plain_loop(sizes):
         assert found[id(form)] == pytest.approx(
             (scores.mean(), scores.var(), stats.moment(scores, 3)), rel=1e-9
         )
+
+
+@pytest.mark.parametrize("sizes", [(101,), (48, 48), (130, 69)])
+def test_screened_kernels_of_low_rank_equal_a_plain_loop(sizes):
+    rng, grouping = np.random.default_rng(0), Grouping.build(np.arange(len(sizes)).repeat(sizes))
+    forms = [Quadratic(kernel=Gram(1.0 + rng.normal(size=(sum(sizes), m)))) for m in (3, 1, 45, 16)]
+    labellings, weights = grouping.drawn(0, 0, 60), grouping.weights(forms[0])
+    expected = [plain_scores(f.kernel.scores @ f.kernel.scores.T, weights, labellings) for f in forms]
+    assert GramScreen.suits(forms, grouping)
+    np.testing.assert_allclose(
+        GramScreen(forms, grouping).scores(Batch(0, labellings)).T, expected, atol=1e-10
+    )

@@ -20,8 +20,12 @@ def ours(copies: int, settings: dict[str, Any]) -> float:
         for copy in range(copies)
         for name, members in sets.items()
     }
-    mvflow.compare_many(data, sets=dict(list(sets.items())[:50]), methods="permanova", **CONTRAST)
-    return timed(mvflow.compare_many, data, sets=sets, methods="permanova", **CONTRAST, **settings)[0]
+    mvflow.compare_many(
+        data, sets=dict(list(sets.items())[:50]), methods="permanova", enrichment=False, **CONTRAST
+    )
+    return timed(
+        mvflow.compare_many, data, sets=sets, methods="permanova", enrichment=False, **CONTRAST, **settings
+    )[0]
 
 
 def folding(blocks: int) -> float:

@@ -36,6 +36,8 @@ SCREENED_TOGETHER = 128
 """Columns of scores."""
 _MULTIPLIED_TOGETHER = 384
 """Columns of scores under a model."""
+_SMALL_SAMPLE = 2**16
+"""Values. Several such samples are held at once, whatever the memory."""
 _WORTH_SHARING = 1.25
 """Hypotheses for each feature of a block."""
 
@@ -147,8 +149,9 @@ class Count(Tile):
         effect_sizes = EffectSizes(grouping, self.seed, self.effect_interval) if self.effects else None
         measured = []
         samples = zip(self.hypotheses.tolist(), self.samples(source), strict=True)
+        small = len(grouping.labels) * np.mean([len(each) for each in self.columns]) <= _SMALL_SAMPLE
         # Without a pilot to share, each sample is best finished while it is in the processor's cache.
-        while some := list(itertools.islice(samples, WIDTH if shares_pilots(grouping) else 1)):
+        while some := list(itertools.islice(samples, WIDTH if small and shares_pilots(grouping) else 1)):
             if effect_sizes is not None:
                 for h, (sample, _, note) in some:
                     effect = *effect_size(sample, grouping, effect_sizes), r_squared(sample, grouping)
@@ -170,12 +173,11 @@ class _Counter:
         self.waiting: dict[tuple[int, int, int], Any] = {}
         self.bases: Bases | None = None
         self.held = 0.0
-        self.share_pilots = stretch.step_down and shares_pilots(tile.grouping)
         self.widest = no_intervals((stretch.stop - stretch.start) * stretch.step_down)
 
     def add(self, samples: dict[int, Sample]) -> Iterator[Arrays]:
         outcomes = self.stretch.procedure.apply_all(
-            list(samples.values()), self.tile.grouping, self.share_pilots
+            list(samples.values()), self.tile.grouping, self.stretch.step_down
         )
         for (h, sample), outcome in zip(samples.items(), outcomes, strict=True):
             yield from self._add(h, sample, outcome)

@@ -13,7 +13,7 @@ from mvflow.errors import MvflowError, Unsuitable
 from mvflow.methods.base import ANY, Method, Sample
 from mvflow.methods.registry import all_methods, get_method, refusal
 from mvflow.stats.counting import count
-from mvflow.stats.forms import Form, General
+from mvflow.stats.forms import Combination, Form, General
 from mvflow.stats.grouping import Grouping
 from mvflow.stats.models.adjusted import Adjusted, is_approximate, model_of
 from mvflow.stats.models.counting import Bases, count_in_model
@@ -23,7 +23,7 @@ from mvflow.stats.moments import PILOT_SIZE, Central
 from mvflow.stats.nulls import Replicates, closed_form_pvalue, resampling_null
 from mvflow.stats.observed import Test
 from mvflow.stats.pvalues import STOP_AFTER, resampled_pvalues
-from mvflow.stats.shared_pilot import pilot_moments
+from mvflow.stats.shared_pilot import pilot_moments, shares_pilots
 
 LONGEST_TEST = 2400.0
 """Seconds. A statistic that is recomputed for each replicate takes longer only on request."""
@@ -150,13 +150,16 @@ class Procedure:
         return embed(sample, np.hstack([model.nuisance, model.tested]), model.covariates > 0, **self.options)
 
     def apply(self, sample: Sample, grouping: Grouping) -> Outcome:
-        return self.apply_all([sample], grouping, share_pilots=False)[0]
+        return self.apply_all([sample], grouping, step_down=False)[0]
 
-    def apply_all(self, samples: Sequence[Sample], grouping: Grouping, share_pilots: bool) -> list[Outcome]:
-        """`share_pilots` is quicker where `stats.shared_pilot` applies and the z-scores will be needed."""
+    def apply_all(self, samples: Sequence[Sample], grouping: Grouping, step_down: bool) -> list[Outcome]:
+        """Several samples share their pilots, which a combination needs, and any form for `step_down`."""
         embedded = [self._embed_or_refuse(sample, grouping) for sample in samples]
-        forms = (each.form for each in embedded if isinstance(each, _Embedded) and each.model is None)
-        piloted = pilot_moments(forms, grouping, self.seed) if share_pilots else {}
+        piloted = {}
+        if len(samples) > 1 and shares_pilots(grouping) and not self.uses_model(grouping):
+            forms = (each.form for each in embedded if isinstance(each, _Embedded))
+            scaled = (form for form in forms if step_down or isinstance(form, Combination))
+            piloted = pilot_moments(scaled, grouping, self.seed)
         return [
             each if isinstance(each, Outcome) else self._observe(each, sample, grouping, piloted)
             for each, sample in zip(embedded, samples, strict=True)

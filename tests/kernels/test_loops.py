@@ -10,10 +10,10 @@ from scipy.stats import rankdata
 
 from mvflow.kernels.distances import cross_squared_distances, mean_log_distances, squared_distances
 from mvflow.kernels.families.orderings import euclidean_dissimilarities
+from mvflow.kernels.families.whitening import ridge_whitened
 from mvflow.kernels.midranks import midranks, order_rows, score_ranks
 from mvflow.kernels.products import cross_products
 from mvflow.kernels.quadratic import double_centre, invariants, squares
-from mvflow.kernels.whitening import ridge_whitened
 
 AWKWARD = [0.0, -0.0, 1.0, np.nextafter(1.0, 2), np.nextafter(1.0, 0), -1.0, 5e-324, -1e308, np.inf, -np.inf]
 

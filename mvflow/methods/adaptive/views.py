@@ -8,10 +8,10 @@ from scipy.special import ndtri
 
 from mvflow.arrays import Floats, Ints
 from mvflow.kernels.families.neighbourhoods import fill_remoteness, normalise_rows
+from mvflow.kernels.families.whitening import ridge_whitened
 from mvflow.kernels.margins import rank_scores, squared_lengths, standardise
 from mvflow.kernels.midranks import order_rows, score_ranks
 from mvflow.kernels.products import CACHED_ROWS, cross_products
-from mvflow.kernels.whitening import ridge_whitened
 from mvflow.methods.base import Sample
 from mvflow.methods.shared.conditioning import lexicographic_order
 from mvflow.stats.forms import DENSE_ROWS, Gram, Kernel, Matrix

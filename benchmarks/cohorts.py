@@ -27,7 +27,7 @@ from mvflow.kernels.simd import WIDTH, add, add_product, broadcast, lane_sum
 from mvflow.methods.adaptive.combination import MANY_FEATURES
 
 REPLICATES = 9999
-ROUNDS = 3
+ROUNDS = 5
 
 
 class Case(NamedTuple):
@@ -159,36 +159,47 @@ def peak() -> tuple[float, float]:
     return registers, blas
 
 
+def seconds_of(case: Case, versions: Sequence[Version]) -> list[float]:
+    (now, ours), (then, theirs) = (version(case) for version in versions)
+    if not np.array_equal(ours, theirs, equal_nan=True):
+        sys.exit(f"{case.title}: the p-values differ from those of {RELEASE}.")
+    return [now, then]
+
+
+def first_calls(sources: Sequence[Path]) -> list[list[float]]:
+    """The seconds of each source with an empty cache of kernels, and then with the cache that it left."""
+    case = cohort(60, 20, "adaptive")
+    with tempfile.TemporaryDirectory() as cache:
+        return [seconds_of(case, [Version(source, Path(cache)) for source in sources]) for _ in range(2)]
+
+
 def main(words: list[str]) -> None:
     cases = [*(leukemia_cases() if LEUKEMIA.is_dir() else ()), cohort(1000, 48, "adaptive"), network(12)]
     cases += [cohort(250, 128, "energy"), cohort(260, 128, "energy")]
+    cases = [case for case in cases if not words or any(word in case.title for word in words)]
     rate, blas = peak()
     print(f"Peak: {rate / 1e9:.0f} GFLOPS, of which BLAS reaches {blas / 1e9:.0f}")
-    header("Work", "Seconds", f"{RELEASE}, seconds", "Times faster", "Arithmetic alone, seconds")
     with tempfile.TemporaryDirectory() as name:
         sources = [SOURCE, unpack_release(Path(name) / RELEASE)]
         versions = [Version(source) for source in sources]
-        for case in cases:
-            if not words or any(word in case.title for word in words):
-                for version in versions:
-                    version(case.short())
-                rounds = [[version(case) for version in versions] for _ in range(ROUNDS)]
-                now, then = np.median([[seconds for seconds, _ in each] for each in rounds], axis=0)
-                (_, ours), (_, theirs) = rounds[0]
-                if not np.array_equal(ours, theirs, equal_nan=True):
-                    sys.exit(f"{case.title}: the p-values differ from those of {RELEASE}.")
-                method = case.settings.get("methods", ["adaptive"])[0]
-                row(
-                    case.title,
-                    now,
-                    then,
-                    then / now,
-                    sum(operations(*test, method) for test in case.tests) / rate,
-                )
+        for case, version in itertools.product(cases, versions):
+            version(case.short())
+        # A round takes every case, so that a drift in the machine's speed does not set one case against another.
+        rounds = [[seconds_of(case, versions) for case in cases] for _ in range(ROUNDS)]
+        header("Work", "Seconds", f"{RELEASE}, seconds", "Times faster", "Arithmetic alone, seconds")
+        for case, (now, then) in zip(cases, np.median(rounds, axis=0), strict=True):
+            method = case.settings.get("methods", ["adaptive"])[0]
+            row(
+                case.title,
+                now,
+                then,
+                then / now,
+                sum(operations(*test, method) for test in case.tests) / rate,
+            )
         if not words or "first" in words:
-            first = cohort(60, 20, "adaptive")
-            for title in ("A first call, which compiles", "A later process's first call, which loads"):
-                now, then = (Version(source, Path(name) / "cache")(first)[0] for source in sources)
+            titles = "A first call, which compiles", "A later process's first call, which loads"
+            rounds = [first_calls(sources) for _ in range(ROUNDS)]
+            for title, (now, then) in zip(titles, np.median(rounds, axis=0), strict=True):
                 row(title, now, then, then / now, "")
 
 

@@ -26,7 +26,7 @@ LEUKEMIA = Path(
 DATASET = {"path": str(LEUKEMIA / "expression.tsv.gz"), "samples": str(LEUKEMIA / "samples.csv")}
 CONTRAST = {"group_by": "mol_biol", "where": {"lineage": "B", "mol_biol": ["BCR/ABL", "NEG"]}}
 
-warnings.filterwarnings("ignore", "Too few replicates|.* is strongly tied to ")
+warnings.simplefilter("ignore", UserWarning)  # advice on a design would break up the tables
 
 
 def leukemia() -> tuple[xr.DataArray, dict[str, list[str]]]:

@@ -217,7 +217,8 @@ def _decode_western(content: bytes, name: str, line: int, lines_before: int, not
         if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|(\x83[\x40-\x96]){2}", content):
             raise MvflowError(
                 f"{name}, line {lines_before + line}: the text is neither Unicode nor Western European. "
-                "Save the file as UTF-8, or set `encoding` to its code page, such as cp1251, gbk, cp932 or cp949."
+                "Save the file as UTF-8. For a dataset's file you can instead set `encoding` to its code page, "
+                "such as cp1251, gbk, cp932 or cp949."
             )
         text = content.decode("ascii", errors="surrogateescape")
     text = text.translate(
@@ -226,6 +227,7 @@ def _decode_western(content: bytes, name: str, line: int, lines_before: int, not
     example = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text.split("\n", line)[line - 1])
     notes.append(
         f"{Path(name).name} is not Unicode and was read as Windows-1252, which gives "
-        f"'{example[0][:40] if example else ''}' on line {lines_before + line}. If that is wrong, set `encoding`."
+        f"'{example[0][:40] if example else ''}' on line {lines_before + line}. "
+        "If that is wrong, save it as UTF-8, or for a dataset's file set `encoding`."
     )
     return text
